@@ -30,8 +30,8 @@ from .io.reading import read_economy as read_economy
 from .io.result_files import write_result as write_result
 from .io.verification import verify as verify
 from .solvers.demand import demand as demand
-from .solvers.open_model import build_model as build_model
-from .solvers.open_model import solve_model as solve_model
+from .solvers.joint.open_model import build_model as build_model
+from .solvers.joint.open_model import solve_model as solve_model
 from .solvers.solve import solve as solve
 from .studies.batches import batch as batch
 from .studies.study import StudyOptions as StudyOptions

@@ -14,8 +14,8 @@ from scipy.optimize import root
 import tokeneq
 from benchmarks.measure import fastest, goal
 from tokeneq.arrays import Floats
-from tokeneq.solvers.reduced_system import ReducedSystem
-from tokeneq.solvers.starts import rough_outcome, start_at
+from tokeneq.solvers.reduced.system import ReducedSystem
+from tokeneq.solvers.search.starts import rough_outcome, start_at
 
 _ROOT_OPTIONS: dict[str, dict[str, float]] = {
     "hybr": {"xtol": 1e-11},

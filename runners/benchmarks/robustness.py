@@ -10,8 +10,8 @@ from joblib import Parallel, delayed
 import tokeneq
 from benchmarks.economies import dated_economy, hard_economy, planted_economy
 from benchmarks.measure import goal
-from tokeneq.solvers.effort import Effort
-from tokeneq.solvers.newton_method import newton_proposals
+from tokeneq.solvers.reduced.method import newton_proposals
+from tokeneq.solvers.search.state import Search
 
 
 def _survives_audit(result: tokeneq.Equilibrium) -> bool:
@@ -35,9 +35,9 @@ def _survives_audit(result: tokeneq.Equilibrium) -> bool:
 
 
 def _has_equilibrium_after_all(economy: tokeneq.Economy) -> bool:
-    effort = Effort()
+    search = Search()
     with np.errstate(all="ignore"):
-        return any(effort.judge(economy, one) for one in newton_proposals(economy, None, effort))
+        return any(search.judge(economy, one) for one in newton_proposals(economy, None, search))
 
 
 def _hard_trial(seed: int) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 import tokeneq
 from tokeneq.analysis.welfare import Comparison
-from tokeneq.solvers.newton_method import newton_applies
+from tokeneq.solvers.reduced.method import newton_applies
 from tokeneq.solvers.solve import MOST_PAIRS_FOR_IPOPT
 from tokeneq_cli import display
 

@@ -8,7 +8,7 @@ import tokeneq
 from support import random_economy, seeds
 from tokeneq import CustomUtility, solve_all
 from tokeneq.analysis.multiplicity import Equilibria
-from tokeneq.solvers.tangent import Tangent
+from tokeneq.solvers.joint.linearisation import Tangent
 
 
 @pytest.mark.parametrize("method", ["ipopt", "newton"])

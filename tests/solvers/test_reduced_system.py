@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 import tokeneq
 from support import random_economy, seeds
-from tokeneq.solvers import newton_method
-from tokeneq.solvers.compiled_system import CompiledSystem
-from tokeneq.solvers.reduced_system import ReducedSystem
+from tokeneq.solvers.reduced import method as newton_method
+from tokeneq.solvers.reduced.kernels import CompiledSystem
+from tokeneq.solvers.reduced.system import ReducedSystem
 
 
 def awkward_point(seed):

@@ -18,10 +18,10 @@ from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError
 from tokeneq.solvers import memory
-from tokeneq.solvers.effort import Effort, OutOfTime
-from tokeneq.solvers.ipopt.interface import Options
+from tokeneq.solvers.joint.linearisation import Singular, Tangent
+from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.search.state import OutOfTime, Search
 from tokeneq.solvers.solve import proposals, solve
-from tokeneq.solvers.tangent import Singular, Tangent
 
 _SAME_PRICES = 1e-5  # in logs
 _SPREADS = (0.4, 1.2, 3.0)  # of the starts round the first equilibrium, in logs
@@ -130,7 +130,7 @@ def solve_all(
     """Solve from many starts. Raises as `solve` does if there is not even one equilibrium."""
     if starts < 1 or seed < 0:
         raise InputError("starts must be at least 1, and the seed 0 or more.")
-    effort = Effort(formulation, time_limit, ipopt_options or {}, ipopt_executable, log)
+    search = Search(formulation, time_limit, ipopt_options or {}, ipopt_executable, log)
     found = [
         solve(
             economy, method, formulation=formulation, time_limit=time_limit, log=log,
@@ -142,9 +142,9 @@ def solve_all(
         for prices in _starting_prices(found, starts - 1, seed):
             if progress is not None:
                 progress(f"start {tried + 1}, {len(found)} found")
-            effort.iterations = 0
-            for proposal in proposals(economy, found[0].method, prices, effort, persist=False):
-                if (result := effort.judge(economy, proposal)) is not None:
+            search.iterations = 0
+            for proposal in proposals(economy, found[0].method, prices, search, persist=False):
+                if (result := search.judge(economy, proposal)) is not None:
                     found += [result] * all(_differ(result, other) for other in found)
                     break
             tried += 1

@@ -10,8 +10,8 @@ from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.errors import InputError
+from tokeneq.solvers.joint.linearisation import Singular, Tangent
 from tokeneq.solvers.memory import available_bytes
-from tokeneq.solvers.tangent import Singular, Tangent
 
 _BYTES_PER_ENTRY = 80  # the tables, and the copies made on the way
 

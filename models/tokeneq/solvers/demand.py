@@ -53,10 +53,10 @@ def _demand_from_model(economy: Economy, prices: Floats) -> Outcome:
     """The traders' own conditions from the Pyomo model, with prices held fixed."""
     from tokeneq.formulation.model import assemble, fix_prices
     from tokeneq.formulation.penalty import penalty_form
-    from tokeneq.solvers.effort import Effort
-    from tokeneq.solvers.ipopt_run import COLD, WARM, run_ipopt
-    from tokeneq.solvers.readout import read_outcome
-    from tokeneq.solvers.starts import rough_outcome, start_at
+    from tokeneq.solvers.joint.run import COLD, WARM, run_ipopt
+    from tokeneq.solvers.joint.solution import read_outcome
+    from tokeneq.solvers.search.starts import rough_outcome, start_at
+    from tokeneq.solvers.search.state import Search
 
     if (priced := (prices > 0) & ~economy.market.wanted).any():
         raise InputError(f"prices: nobody wants {listed(economy.goods[priced])}; give it 0.")
@@ -65,7 +65,7 @@ def _demand_from_model(economy: Economy, prices: Floats) -> Outcome:
         for options in (COLD, WARM, COLD):
             assembly = assemble(economy, start_at(economy, outcome))
             fix_prices(assembly.model)
-            run_ipopt(penalty_form(assembly.model), options, Effort())
+            run_ipopt(penalty_form(assembly.model), options, Search())
             outcome = replace(read_outcome(assembly, economy), prices=prices[None])
             if check_outcome(economy, outcome).of_traders().passed:
                 return outcome

@@ -18,9 +18,9 @@ from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, require_one_of
 from tokeneq.formulation.limits import require_formulation
 from tokeneq.solvers import memory
-from tokeneq.solvers.effort import Effort, OutOfTime, Proposal
-from tokeneq.solvers.ipopt.interface import Options
-from tokeneq.solvers.newton_method import newton_applies, newton_proposals
+from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.reduced.method import newton_applies, newton_proposals
+from tokeneq.solvers.search.state import OutOfTime, Proposal, Search
 
 METHODS = ("auto", "ipopt", "newton")
 MOST_PAIRS_FOR_IPOPT = 20_000
@@ -45,7 +45,7 @@ def solve(
     `start` is an earlier result or a price for each good. `time_limit` is in seconds. The solver's
     log goes to the stream `log`, and `progress` is called with the name of each stage.
     """
-    effort = Effort(formulation, time_limit, ipopt_options or {}, ipopt_executable, log, progress)
+    search = Search(formulation, time_limit, ipopt_options or {}, ipopt_executable, log, progress)
     methods = methods_for(economy, method, formulation)
     first = _read_start(economy, start)
     refuse_if_evident(economy)
@@ -54,13 +54,13 @@ def solve(
         refuse_if_tax_too_high(economy)
     with np.errstate(all="ignore"), suppress(OutOfTime):
         for name in methods:
-            for proposal in proposals(economy, name, first, effort):
-                if (result := effort.judge(economy, proposal)) is not None:
+            for proposal in proposals(economy, name, first, search):
+                if (result := search.judge(economy, proposal)) is not None:
                     return result
                 if not tested:
                     tested = True
                     refuse_if_tax_too_high(economy)
-    raise effort.failure()
+    raise search.failure()
 
 
 def solve_nearby(economy: Economy, start: Any, **options: Any) -> Equilibrium:
@@ -101,14 +101,14 @@ def proposals(
     economy: Economy,
     method: str,
     start: Outcome | Floats | None,
-    effort: Effort,
+    search: Search,
     persist: bool = True,
 ) -> Iterator[Proposal]:
     if method == "newton":
-        return newton_proposals(economy, start, effort, persist)
-    from tokeneq.solvers.pyomo_method import ipopt_proposals  # Pyomo is slow to import
+        return newton_proposals(economy, start, search, persist)
+    from tokeneq.solvers.joint.method import ipopt_proposals  # Pyomo is slow to import
 
-    return ipopt_proposals(economy, start, effort, persist)
+    return ipopt_proposals(economy, start, search, persist)
 
 
 def _read_start(economy: Economy, start: Any) -> Outcome | Floats | None:

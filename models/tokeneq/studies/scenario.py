@@ -20,7 +20,7 @@ from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputNote, NoMonetaryEquilibrium, TokeneqError
 from tokeneq.io.reading import EconomyTables
 from tokeneq.io.sources import Source
-from tokeneq.solvers.newton_method import newton_applies
+from tokeneq.solvers.reduced.method import newton_applies
 from tokeneq.solvers.solve import solve, solve_nearby
 from tokeneq.studies.parameters import Parameter, Value, economy_with
 

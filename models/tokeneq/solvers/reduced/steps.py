@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.arrays import Floats
-from tokeneq.solvers.reduced_system import Point, ReducedSystem, log_ratio
+from tokeneq.solvers.reduced.system import Point, ReducedSystem, log_ratio
 
-_CONVERGED_STEP = 1e-10  # the last step is taken on the trades; see balancing.py
+_CONVERGED_STEP = 1e-10  # the last step is taken on the trades; see last_step.py
 _LONGEST_STEP = 8.0
 _PAST_THE_KINK = 1e-12
 

@@ -19,8 +19,8 @@ import numpy as np
 from tokeneq.arrays import Floats
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.errors import InputError
-from tokeneq.solvers.ipopt.interface import Job, Run, as_text, load
-from tokeneq.solvers.tape.program import Program
+from tokeneq.solvers.joint.derivatives.program import Program
+from tokeneq.solvers.joint.routes.interface import Job, Run, as_text, load
 
 _FILE_NAMES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
 # QAMD copes with the dense market rows, and avoids METIS 4, whose licence limits commercial use.

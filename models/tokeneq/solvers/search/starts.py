@@ -10,7 +10,7 @@ from tokeneq.economy.market import Market
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.formulation.start import Start
-from tokeneq.solvers.reduced_system import ReducedSystem
+from tokeneq.solvers.reduced.system import ReducedSystem
 
 _LEAST_SPENDING = 0.05  # of a trader's mean share of wealth
 

@@ -14,7 +14,7 @@ import numpy as np
 from tokeneq.arrays import Floats
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.errors import InputError
-from tokeneq.solvers.ipopt.interface import Job, Run, as_text, load
+from tokeneq.solvers.joint.routes.interface import Job, Run, as_text, load
 
 _LIBRARY_PATH = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(
     sys.platform, "LD_LIBRARY_PATH"

@@ -9,12 +9,12 @@ import numpy as np
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
-from tokeneq.solvers.ipopt.interface import Options
-from tokeneq.solvers.ipopt_run import COLD, WARM
-from tokeneq.solvers.newton import find_root, follow_adjustment
-from tokeneq.solvers.newton_method import newton_applies
-from tokeneq.solvers.reduced_system import ReducedSystem
-from tokeneq.solvers.starts import first_log_prices, rough_outcome
+from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.joint.run import COLD, WARM
+from tokeneq.solvers.reduced.method import newton_applies
+from tokeneq.solvers.reduced.steps import find_root, follow_adjustment
+from tokeneq.solvers.reduced.system import ReducedSystem
+from tokeneq.solvers.search.starts import first_log_prices, rough_outcome
 
 ADJUSTMENT_STEPS = 10
 _RANDOM_RESTARTS = 6

@@ -8,7 +8,7 @@ from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 
 from tokeneq.errors import InputError
-from tokeneq.solvers.tape.jets import FUNCTIONS, NUMBER, VARIABLE, Shape
+from tokeneq.solvers.joint.derivatives.jets import FUNCTIONS, NUMBER, VARIABLE, Shape
 
 _PLAIN = (float, int)
 _SUMS = (nodes.LinearExpression, nodes.SumExpression)

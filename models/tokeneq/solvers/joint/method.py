@@ -12,15 +12,15 @@ from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.formulation.model import assemble
 from tokeneq.formulation.penalty import penalty_form
-from tokeneq.solvers.effort import Effort, Proposal
-from tokeneq.solvers.ipopt.locate import find_ipopt
-from tokeneq.solvers.ipopt_run import run_ipopt, settle_ties
-from tokeneq.solvers.newton import find_root
-from tokeneq.solvers.newton_method import newton_applies, outcome_at
-from tokeneq.solvers.readout import read_outcome
-from tokeneq.solvers.reduced_system import ReducedSystem
-from tokeneq.solvers.restarts import Attempt, cold_attempts, given_attempt, resumed
-from tokeneq.solvers.starts import first_log_prices, start_at
+from tokeneq.solvers.joint.attempts import Attempt, cold_attempts, given_attempt, resumed
+from tokeneq.solvers.joint.routes.locate import find_ipopt
+from tokeneq.solvers.joint.run import run_ipopt, settle_ties
+from tokeneq.solvers.joint.solution import read_outcome
+from tokeneq.solvers.reduced.method import newton_applies, outcome_at
+from tokeneq.solvers.reduced.steps import find_root
+from tokeneq.solvers.reduced.system import ReducedSystem
+from tokeneq.solvers.search.starts import first_log_prices, start_at
+from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVED = 1e-6  # for the scaled rows and products
 _LARGEST_REFINEMENT = 1e-4  # beyond this the answer would be Newton's, not Ipopt's
@@ -28,43 +28,43 @@ _MINUTE_TRADE = 1e-6  # a share of all trade too small for Ipopt to price
 
 
 def ipopt_proposals(
-    economy: Economy, start: Outcome | Floats | None, effort: Effort, persist: bool = True
+    economy: Economy, start: Outcome | Floats | None, search: Search, persist: bool = True
 ) -> Iterator[Proposal]:
     """Without `persist`, only the given start is tried, and its prices are not adjusted."""
 
     def solved_prices(attempt: Attempt) -> Floats | None:
-        run = _Run(attempt, effort)
+        run = _Run(attempt, search)
         return run.outcome.prices if run.outcome and run.converged else None
 
     given = [] if start is None else [given_attempt(economy, start, adjust=persist)]
     for attempt in chain(given, cold_attempts(economy, solved_prices) if persist else ()):
-        run = _Run(attempt, effort)
+        run = _Run(attempt, search)
         yield from run.proposals()
         if run.outcome is not None and (persist or run.converged):
             again = resumed(attempt, run.outcome)
             del run  # two large models must not be held at once
-            yield from _Run(again, effort).proposals()
+            yield from _Run(again, search).proposals()
 
 
 class _Run:
     """The model built at a start, and run once. `outcome` is None if there is no point."""
 
-    def __init__(self, attempt: Attempt, effort: Effort) -> None:
-        self._economy, self._effort = attempt.economy, effort
+    def __init__(self, attempt: Attempt, search: Search) -> None:
+        self._economy, self._search = attempt.economy, search
         self.outcome: Outcome | None = None
         self.converged = False
-        effort.carry_on("building the model")
+        search.carry_on("building the model")
         # The collector would walk the growing model again and again.
         with PauseGC(), suppress(ArithmeticError):
             start = start_at(attempt.economy, attempt.start)
-            self._assembly = assemble(attempt.economy, start, effort.formulation)
+            self._assembly = assemble(attempt.economy, start, search.formulation)
             self._problem = penalty_form(self._assembly.model)
             for (excess, *_), (price, *_) in (
                 self._problem.pairs if attempt.all_goods_scarce else ()
             ):
                 if price.parent_component().local_name == "scaled_price":
                     excess.fix(0.0)
-            run = run_ipopt(self._problem, attempt.options, effort)
+            run = run_ipopt(self._problem, attempt.options, search)
             self.converged = run.converged and self._problem.largest_product() < _SOLVED
             self.outcome = self._read() if run.answered else None
 
@@ -78,7 +78,7 @@ class _Run:
     def proposals(self) -> Iterator[Proposal]:
         if self.outcome is None:
             return
-        proposal = Proposal(self.outcome, "ipopt", find_ipopt(self._effort.ipopt_executable).info)
+        proposal = Proposal(self.outcome, "ipopt", find_ipopt(self._search.ipopt_executable).info)
         yield proposal
         # Only last digits are supplied, and only to a point that does solve the model.
         if not self.converged or max(self._problem.row_errors()) > _SOLVED:
@@ -86,7 +86,7 @@ class _Run:
         if newton_applies(self._economy):
             yield from _refined(self._economy, proposal)
         else:
-            settle_ties(self._problem, self._effort)
+            settle_ties(self._problem, self._search)
             if (settled := self._read()) is not None:
                 yield proposal._replace(outcome=settled)
 

@@ -12,8 +12,8 @@ from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.equilibrium.valuations import untraded_goods
 from tokeneq.formulation.model import CLEARING_CONDITIONS, PRICE_VARIABLES
 from tokeneq.formulation.penalty import penalty_form
-from tokeneq.solvers.open_model import open_assembly
-from tokeneq.solvers.tape.program import Program
+from tokeneq.solvers.joint.derivatives.program import Program
+from tokeneq.solvers.joint.open_model import open_assembly
 
 PARAMETERS = ("tax_rate", "tokens", "transfer", "endowment")
 _WORST_CONDITION = 1e13

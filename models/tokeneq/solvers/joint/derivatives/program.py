@@ -7,8 +7,8 @@ import numpy as np
 from pyomo.core import Constraint, Objective
 
 from tokeneq.arrays import Floats, Indices
-from tokeneq.solvers.tape.jets import Evaluation, Jet, Shape
-from tokeneq.solvers.tape.terms import Recorder, Terms
+from tokeneq.solvers.joint.derivatives.jets import Evaluation, Jet, Shape
+from tokeneq.solvers.joint.derivatives.terms import Recorder, Terms
 
 
 class _Group:

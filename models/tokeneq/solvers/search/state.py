@@ -15,7 +15,7 @@ from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium, SolverInfo
 from tokeneq.equilibrium.valuations import mid_band_prices
 from tokeneq.errors import EquilibriumNotFound, InputError
-from tokeneq.solvers.ipopt.interface import Options
+from tokeneq.solvers.joint.routes.interface import Options
 
 _VANISHING = 1e-6
 _NEARLY_RIGHT = 1e-3
@@ -35,7 +35,7 @@ class OutOfTime(Exception):
 
 
 @dataclass
-class Effort:
+class Search:
     formulation: str = "compact"
     time_limit: float | None = None
     ipopt_options: Options = field(default_factory=dict)

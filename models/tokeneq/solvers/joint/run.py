@@ -7,9 +7,9 @@ from pathlib import Path
 from pyomo.common.errors import InfeasibleConstraintException
 
 from tokeneq.formulation.penalty import PenaltyProblem, distance
-from tokeneq.solvers.effort import Effort
-from tokeneq.solvers.ipopt.interface import Job, Options, Run
-from tokeneq.solvers.ipopt.locate import find_ipopt
+from tokeneq.solvers.joint.routes.interface import Job, Options, Run
+from tokeneq.solvers.joint.routes.locate import find_ipopt
+from tokeneq.solvers.search.state import Search
 
 _AT_BOUND = 1e-9
 COLD: Options = {
@@ -33,26 +33,26 @@ WARM: Options = {
 }
 
 
-def run_ipopt(problem: PenaltyProblem, options: Options, effort: Effort) -> Run:
+def run_ipopt(problem: PenaltyProblem, options: Options, search: Search) -> Run:
     """Leave Ipopt's last point in the model's variables."""
-    route = find_ipopt(effort.ipopt_executable)
+    route = find_ipopt(search.ipopt_executable)
 
     def on_iteration(count: int) -> None:
-        effort.report(f"Ipopt iteration {effort.iterations + count}")
+        search.report(f"Ipopt iteration {search.iterations + count}")
 
-    effort.carry_on("handing the model to Ipopt")
-    options = {**options, **effort.ipopt_options}
+    search.carry_on("handing the model to Ipopt")
+    options = {**options, **search.ipopt_options}
     with tempfile.TemporaryDirectory(prefix="tokeneq-") as folder:
-        job = Job(problem.model, Path(folder), options, effort.deadline, effort.log, on_iteration)
+        job = Job(problem.model, Path(folder), options, search.deadline, search.log, on_iteration)
         run = route.run(job)
-    effort.iterations += run.iterations
-    effort.solver_seconds += run.seconds
-    effort.remark = f"In its last run Ipopt {run.message}."
+    search.iterations += run.iterations
+    search.solver_seconds += run.seconds
+    search.remark = f"In its last run Ipopt {run.message}."
     problem.snap(_AT_BOUND)
     return run
 
 
-def settle_ties(problem: PenaltyProblem, effort: Effort) -> None:
+def settle_ties(problem: PenaltyProblem, search: Search) -> None:
     """Where both sides of a pair vanish, Ipopt finds only half their digits. Choose a side."""
     problem.fix_sides()
     free = [side[0] for pair in problem.pairs for side in pair if not side[0].fixed]
@@ -60,7 +60,7 @@ def settle_ties(problem: PenaltyProblem, effort: Effort) -> None:
     for variable in free:
         variable.bounds = None, None
     with suppress(InfeasibleConstraintException):
-        run_ipopt(problem, {**WARM, "max_iter": 20}, effort)
+        run_ipopt(problem, {**WARM, "max_iter": 20}, search)
     for variable, (lower, upper) in zip(free, bounds, strict=True):
         variable.bounds = lower, upper
     for pair in problem.pairs:

@@ -17,13 +17,13 @@ from tokeneq.formulation.model import Assembly, assemble
 from tokeneq.formulation.parameters import economy_as_solved
 from tokeneq.formulation.penalty import penalty_form
 from tokeneq.solvers import memory
-from tokeneq.solvers.effort import Effort, OutOfTime, Proposal
-from tokeneq.solvers.ipopt.interface import Options
-from tokeneq.solvers.ipopt.locate import find_ipopt
-from tokeneq.solvers.ipopt_run import COLD, WARM, run_ipopt, settle_ties
-from tokeneq.solvers.readout import read_outcome
-from tokeneq.solvers.restarts import ADJUSTMENT_STEPS
-from tokeneq.solvers.starts import rough_outcome, start_at
+from tokeneq.solvers.joint.attempts import ADJUSTMENT_STEPS
+from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.joint.routes.locate import find_ipopt
+from tokeneq.solvers.joint.run import COLD, WARM, run_ipopt, settle_ties
+from tokeneq.solvers.joint.solution import read_outcome
+from tokeneq.solvers.search.starts import rough_outcome, start_at
+from tokeneq.solvers.search.state import OutOfTime, Proposal, Search
 
 
 def open_assembly(economy: Economy, formulation: str, start: Equilibrium | None) -> Assembly:
@@ -68,22 +68,22 @@ def solve_model(
     assembly = getattr(model, "tokeneq_assembly", None)
     if not isinstance(assembly, Assembly):
         raise InputError("solve_model takes a model that came from build_model.")
-    effort = Effort(
+    search = Search(
         assembly.formulation, time_limit, ipopt_options or {}, ipopt_executable, log, progress
     )
     problem, solver = penalty_form(model), find_ipopt(ipopt_executable).info
     with np.errstate(all="ignore"), suppress(OutOfTime, ArithmeticError):
         for options in (COLD, WARM, None):
             if options is None:
-                settle_ties(problem, effort)
-            elif not run_ipopt(problem, options, effort).answered:
+                settle_ties(problem, search)
+            elif not run_ipopt(problem, options, search).answered:
                 break
             violation, condition = problem.worst_violation()
             if not violation <= TOLERANCE:
-                effort.remark += f" The condition {condition} is off by {violation:.1e}."
+                search.remark += f" The condition {condition} is off by {violation:.1e}."
                 continue
             economy = economy_as_solved(model, assembly.economy, assembly.periods)
             proposal = Proposal(read_outcome(assembly, economy), "ipopt", solver)
-            if (result := effort.judge(economy, proposal, centre=False)) is not None:
+            if (result := search.judge(economy, proposal, centre=False)) is not None:
                 return result
-    raise effort.failure()
+    raise search.failure()

@@ -8,8 +8,8 @@ import numpy as np
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.ces_demand import CesChoices
-from tokeneq.solvers.newton import Linearisation, Step
-from tokeneq.solvers.reduced_system import Point
+from tokeneq.solvers.reduced.steps import Linearisation, Step
+from tokeneq.solvers.reduced.system import Point
 
 _BALANCED = 1e-11
 _MOST_PASSES = 12  # each gains up to 16 digits

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tokeneq.errors import InputError
-from tokeneq.solvers.ipopt.executable import Executable
-from tokeneq.solvers.ipopt.interface import Route
-from tokeneq.solvers.ipopt.library import Library, find_library
+from tokeneq.solvers.joint.routes.executable import Executable
+from tokeneq.solvers.joint.routes.interface import Route
+from tokeneq.solvers.joint.routes.library import Library, find_library
 
 _NAMED, _IDAES, _ON_PATH, _WHEEL = (
     "named executable",

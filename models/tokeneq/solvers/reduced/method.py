@@ -11,11 +11,11 @@ from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import SolverInfo
-from tokeneq.solvers.balancing import balanced_choices
-from tokeneq.solvers.effort import Effort, Proposal
-from tokeneq.solvers.newton import find_root, follow_adjustment
-from tokeneq.solvers.reduced_system import Point, ReducedSystem
-from tokeneq.solvers.starts import adjusted, first_log_prices, spread_out
+from tokeneq.solvers.reduced.last_step import balanced_choices
+from tokeneq.solvers.reduced.steps import find_root, follow_adjustment
+from tokeneq.solvers.reduced.system import Point, ReducedSystem
+from tokeneq.solvers.search.starts import adjusted, first_log_prices, spread_out
+from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVER = SolverInfo("reduced Newton", version("tokeneq"), "built in")
 _RESTARTS = 6
@@ -35,32 +35,32 @@ def outcome_at(economy: Economy, point: Point) -> Outcome:
 
 
 def newton_proposals(
-    economy: Economy, start: Outcome | Floats | None, effort: Effort, persist: bool = True
+    economy: Economy, start: Outcome | Floats | None, search: Search, persist: bool = True
 ) -> Iterator[Proposal]:
     near = start.prices if isinstance(start, Outcome) else start
     began = time.perf_counter()
-    for point in _end_points(economy, None if near is None else near[0], effort):
+    for point in _end_points(economy, None if near is None else near[0], search):
         outcome = outcome_at(economy, point)
-        effort.solver_seconds += time.perf_counter() - began
+        search.solver_seconds += time.perf_counter() - began
         yield Proposal(outcome, "newton", _SOLVER)
         if not persist:
             return
         began = time.perf_counter()
 
 
-def _end_points(economy: Economy, near: Floats | None, effort: Effort) -> Iterator[Point]:
+def _end_points(economy: Economy, near: Floats | None, search: Search) -> Iterator[Point]:
     def on_step(distance: float) -> None:
-        effort.iterations += 1
-        effort.carry_on(f"Newton step {effort.iterations}, imbalance {distance:.1e}")
-        if effort.log is not None:
-            effort.log.write(f"Newton step {effort.iterations:3d}: imbalance {distance:.3e}\n")
+        search.iterations += 1
+        search.carry_on(f"Newton step {search.iterations}, imbalance {distance:.1e}")
+        if search.log is not None:
+            search.log.write(f"Newton step {search.iterations:3d}: imbalance {distance:.3e}\n")
 
     system = ReducedSystem.of(economy.market)
     first = first_log_prices(system, economy.market, near)
     if system.endowments.size >= PAIRS_WORTH_COMPILING:
-        from tokeneq.solvers.compiled_system import CompiledSystem
+        from tokeneq.solvers.reduced.kernels import CompiledSystem
 
-        effort.carry_on("loading the compiled demand function")
+        search.carry_on("loading the compiled demand function")
         compiled = CompiledSystem(**vars(system))
         start = first if near is not None else _sampled_prices(compiled, first)
         yield find_root(compiled, start, 40, on_step)[0]

@@ -12,7 +12,7 @@ from numba import njit
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.ces_demand import CesChoices
-from tokeneq.solvers.reduced_system import ReducedSystem, Totals
+from tokeneq.solvers.reduced.system import ReducedSystem, Totals
 
 # Sums may be reordered, which lets them run in vectors. Infinities keep their meaning.
 _compiled: Any = njit(

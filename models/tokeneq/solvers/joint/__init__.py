@@ -1,0 +1,1 @@
+"""The Pyomo model through Ipopt: routes, derivatives, and reading the answer."""

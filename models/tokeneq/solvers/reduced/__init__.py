@@ -1,0 +1,1 @@
+"""Traders eliminated, prices left: the system, its kernels and its steps."""

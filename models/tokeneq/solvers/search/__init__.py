@@ -1,0 +1,1 @@
+"""What any method tries next: starts, continuation and the time limit."""
