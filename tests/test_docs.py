@@ -9,7 +9,7 @@ import pytest
 
 import tokeneq
 from support import ROOT, run
-from tokeneq.io import schema
+from tokeneq.io.economies import schema
 from tokeneq.studies.parameters import FORMS
 from tokeneq_cli.main import main
 

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tokeneq import Allocation, Economy, Equilibrium
-from tokeneq.io.names import printable
+from tokeneq.io.tables.names import printable
 
 MOST_ROWS = 30
 _SECONDS_BETWEEN_LOG_LINES = 10.0

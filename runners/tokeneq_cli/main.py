@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from tokeneq.errors import InputError, TokeneqError
-from tokeneq.io.names import printable
+from tokeneq.io.tables.names import printable
 from tokeneq_cli.commands import analysis, doctor, economies, solving, studies
 
 _INTERRUPTED = 130

@@ -28,7 +28,7 @@ class _Number(click.ParamType[float]):
     ) -> float:
         if not isinstance(value, str):
             return float(value)
-        from tokeneq.io.numbers import note_high_rate, parse_number
+        from tokeneq.io.tables.numbers import note_high_rate, parse_number
 
         try:
             number = parse_number(value.strip())

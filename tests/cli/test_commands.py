@@ -8,7 +8,7 @@ import pytest
 
 import tokeneq
 from support import COMMAND, DATA, PAPER, run, write_folder
-from tokeneq.io.examples import examples
+from tokeneq.io.economies.examples import examples
 from tokeneq_cli.paper import published
 
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.names import printable
+from tokeneq.io.tables.names import printable
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (

@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.formats import read_tables
-from tokeneq.io.labels import labels_in, refuse_repeats
-from tokeneq.io.names import unmarked
-from tokeneq.io.numbers import Numbers
-from tokeneq.io.reading import economy_sources
-from tokeneq.io.settings import read_cell
-from tokeneq.io.sources import Source
-from tokeneq.io.table import Column, Table
+from tokeneq.io.economies.reading import economy_sources
+from tokeneq.io.economies.settings import read_cell
+from tokeneq.io.tables.formats import read_tables
+from tokeneq.io.tables.labels import labels_in, refuse_repeats
+from tokeneq.io.tables.names import unmarked
+from tokeneq.io.tables.numbers import Numbers
+from tokeneq.io.tables.sources import Source
+from tokeneq.io.tables.table import Column, Table
 from tokeneq.studies.parameters import Parameter
 from tokeneq.studies.scenario import Base, Scenario
 from tokeneq.studies.study import Plan, Study, StudyOptions, run_study

@@ -9,9 +9,9 @@ import pandas as pd
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.names import keyword, name_in
-from tokeneq.io.reading import economy_from
-from tokeneq.io.schema import GOODS, ISSUANCE, POLICY, TRADERS, Field
+from tokeneq.io.economies.reading import economy_from
+from tokeneq.io.economies.schema import GOODS, ISSUANCE, POLICY, TRADERS, Field
+from tokeneq.io.tables.names import keyword, name_in
 
 Value = float | str
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from tokeneq.arrays import Floats
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.numbers import note_high_rate, parse_number
+from tokeneq.io.tables.numbers import note_high_rate, parse_number
 from tokeneq.studies.parameters import Parameter, Value
 
 SAMPLERS = ("lhs", "sobol")

@@ -18,8 +18,8 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities import known_families
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputNote, NoMonetaryEquilibrium, TokeneqError
-from tokeneq.io.reading import EconomyTables
-from tokeneq.io.sources import Source
+from tokeneq.io.economies.reading import EconomyTables
+from tokeneq.io.tables.sources import Source
 from tokeneq.solvers.reduced.method import newton_applies
 from tokeneq.solvers.solve import solve, solve_nearby
 from tokeneq.studies.parameters import Parameter, Value, economy_with

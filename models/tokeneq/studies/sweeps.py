@@ -7,7 +7,7 @@ from typing import Any
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputNote
-from tokeneq.io.reading import economy_sources
+from tokeneq.io.economies.reading import economy_sources
 from tokeneq.studies.parameters import names_of
 from tokeneq.studies.points import points_of
 from tokeneq.studies.scenario import Base, Scenario, arguments_of

@@ -13,7 +13,7 @@ _csv_out = click.option("--out", type=options.PATH, metavar="DIR", help="Write t
 
 
 def _write(tables: dict[str, Any], folder: Path | None) -> None:
-    from tokeneq.io.writing import replacing, write_csv
+    from tokeneq.io.tables.writing import replacing, write_csv
 
     if folder is None:
         return
@@ -164,7 +164,7 @@ def report(out: Path, **given: Any) -> None:
 )
 def paper(out: Path) -> None:
     """Compute every table and figure of Howard's paper, beside the published numbers."""
-    from tokeneq.io.writing import replacing
+    from tokeneq.io.tables.writing import replacing
     from tokeneq_cli import display
     from tokeneq_cli.paper.figures import figures
     from tokeneq_cli.paper.tables import Paper, side_by_side

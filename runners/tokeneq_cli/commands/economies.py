@@ -16,7 +16,7 @@ _BYTES_PER_GENERATED_PAIR = 48
 @click.argument("folder", metavar="[DIR]", type=options.PATH, required=False)
 def example(name: str | None, folder: Path | None) -> None:
     """List the bundled economies, or copy one into DIR."""
-    from tokeneq.io.examples import copy_example, examples
+    from tokeneq.io.economies.examples import copy_example, examples
     from tokeneq_cli import display
 
     if name is None:
@@ -76,7 +76,7 @@ def calibrate(path: Path, tolerance: float, out: Path, **given: Any) -> None:
 
     OBSERVATION is an economy without preferences, and with the tables holdings and prices.
     """
-    from tokeneq.io.observations import read_observation
+    from tokeneq.io.economies.observations import read_observation
     from tokeneq_cli import display
 
     observed = read_observation(path, given["decimal"], given["encoding"])

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 @options.table_format
 def solve(**given: Any) -> None:
     """Find an equilibrium, and check it."""
-    from tokeneq.io.result_files import write_failure
+    from tokeneq.io.results.writing import write_failure
 
     economy, began = options.read(given), time.monotonic()
     try:
@@ -71,7 +71,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
 
 
 def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
-    from tokeneq.io.result_files import write_results
+    from tokeneq.io.results.writing import write_results
     from tokeneq_cli import display
 
     with display.activity(quiet=given["log"]) as show, warnings.catch_warnings():
@@ -97,7 +97,7 @@ def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
 
 
 def _prices(text: str) -> list[float] | dict[str, float]:
-    from tokeneq.io.numbers import parse_number
+    from tokeneq.io.tables.numbers import parse_number
 
     entries = [entry.rpartition("=") for entry in re.split(";" if ";" in text else ",", text)]
     try:
@@ -168,7 +168,7 @@ def check(**given: Any) -> None:
 @click.argument("folder", metavar="DIR", type=options.PATH)
 def verify(folder: Path, **given: Any) -> None:
     """Recheck a saved result against the economy."""
-    from tokeneq.io.verification import saved_overrides
+    from tokeneq.io.results.verification import saved_overrides
     from tokeneq_cli import display
 
     saved = {

@@ -17,8 +17,8 @@ import tokeneq
 from tokeneq import plots
 from tokeneq.analysis.welfare import Comparison
 from tokeneq.equilibrium.check import TOLERANCE
-from tokeneq.io.names import printable
-from tokeneq.io.writing import replacing
+from tokeneq.io.tables.names import printable
+from tokeneq.io.tables.writing import replacing
 from tokeneq_cli import display, results
 
 _ROWS_SHOWN_OPEN, _MOST_ROWS = 25, 2000

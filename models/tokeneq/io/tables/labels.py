@@ -8,8 +8,8 @@ import pandas as pd
 
 from tokeneq.arrays import Indices
 from tokeneq.errors import InputNote, listed, suggestion
-from tokeneq.io.names import is_total, keyword, name_in
-from tokeneq.io.table import Column, Table, first_few
+from tokeneq.io.tables.names import is_total, keyword, name_in
+from tokeneq.io.tables.table import Column, Table, first_few
 
 
 class Labels(NamedTuple):

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tokeneq.errors import InputError
-from tokeneq.io.names import marked
+from tokeneq.io.tables.names import marked
 
 FORMATS = ("csv", "parquet", "xlsx")
 Blocks = Iterable[pd.DataFrame]

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from tokeneq.arrays import Floats, Indices
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io import limits
-from tokeneq.io.names import SPACES, keyword
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.names import SPACES, keyword
 
 Cell = str | float  # a float is a number that the file itself typed as one
 Record = tuple[int, Sequence[Cell]]  # with its row number

@@ -13,13 +13,13 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check, Residual, check_outcome
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import InputError
-from tokeneq.io.formats import read_tables
-from tokeneq.io.names import SPACES, name_in
-from tokeneq.io.numbers import Numbers
-from tokeneq.io.reading import read_economy
-from tokeneq.io.result_files import WORKBOOK, read_summary
-from tokeneq.io.sources import load_sources
-from tokeneq.io.table import Table, first_few
+from tokeneq.io.economies.reading import read_economy
+from tokeneq.io.results.writing import WORKBOOK, read_summary
+from tokeneq.io.tables.formats import read_tables
+from tokeneq.io.tables.names import SPACES, name_in
+from tokeneq.io.tables.numbers import Numbers
+from tokeneq.io.tables.sources import load_sources
+from tokeneq.io.tables.table import Table, first_few
 
 _TABLES = ("prices", "allocation", "balance_sheets", "welfare", "periods")
 

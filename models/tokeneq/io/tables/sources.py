@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io import limits
-from tokeneq.io.names import keyword
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.names import keyword
 
 _TEXT = (".csv", ".tsv", ".txt")
 SUFFIXES = (*(f"{suffix}.gz" for suffix in _TEXT), *_TEXT, ".xlsx", ".xlsm", ".parquet")

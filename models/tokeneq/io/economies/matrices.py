@@ -9,8 +9,9 @@ import pandas as pd
 
 from tokeneq.arrays import Flags, Floats
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io import limits
-from tokeneq.io.labels import (
+from tokeneq.io.economies.schema import LONG_HEADINGS
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.labels import (
     Labels,
     labels_in,
     labels_over,
@@ -18,9 +19,8 @@ from tokeneq.io.labels import (
     note_lookalikes,
     refuse_repeats,
 )
-from tokeneq.io.numbers import Numbers
-from tokeneq.io.schema import LONG_HEADINGS
-from tokeneq.io.table import Column, Table, first_few
+from tokeneq.io.tables.numbers import Numbers
+from tokeneq.io.tables.table import Column, Table, first_few
 
 
 class Matrix(NamedTuple):

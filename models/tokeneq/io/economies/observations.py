@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from tokeneq.errors import InputError
-from tokeneq.io.reading import EconomyTables, economy_sources
-from tokeneq.io.schema import ECONOMY_TABLES, Field
+from tokeneq.io.economies.reading import EconomyTables, economy_sources
+from tokeneq.io.economies.schema import ECONOMY_TABLES, Field
 
 _TABLES = (*ECONOMY_TABLES, "holdings", "prices")
 

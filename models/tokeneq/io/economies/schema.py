@@ -8,7 +8,7 @@ from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.policy import TAX_BASES, TOKEN_LIVES
 from tokeneq.economy.utilities import known_families
 from tokeneq.errors import require_one_of
-from tokeneq.io.names import keyword
+from tokeneq.io.tables.names import keyword
 
 _YES_OR_NO = {"true": "yes", "1": "yes", "y": "yes", "false": "no", "0": "no", "n": "no"}
 

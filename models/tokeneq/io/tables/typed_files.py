@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tokeneq.errors import InputError, InputNote, suggestion
-from tokeneq.io import limits
-from tokeneq.io.names import SPACES, keyword
-from tokeneq.io.sources import Source, too_big
-from tokeneq.io.table import Cell, Column, Record, Table, table_from
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.names import SPACES, keyword
+from tokeneq.io.tables.sources import Source, too_big
+from tokeneq.io.tables.table import Cell, Column, Record, Table, table_from
 
 
 def read_workbook(source: Source, known: Collection[str], main: str) -> dict[str, Table]:

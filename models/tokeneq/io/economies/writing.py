@@ -9,11 +9,11 @@ import pandas as pd
 from tokeneq.arrays import row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.names import is_total, keyword, marked
-from tokeneq.io.numbers import rate_as_text
-from tokeneq.io.schema import ECONOMY_TABLES, LONG_HEADINGS, POLICY
-from tokeneq.io.sources import table_name
-from tokeneq.io.writing import Blocks, staged, write_tables
+from tokeneq.io.economies.schema import ECONOMY_TABLES, LONG_HEADINGS, POLICY
+from tokeneq.io.tables.names import is_total, keyword, marked
+from tokeneq.io.tables.numbers import rate_as_text
+from tokeneq.io.tables.sources import table_name
+from tokeneq.io.tables.writing import Blocks, staged, write_tables
 
 _RESERVED_HEADINGS = {"trader", "good", "period", *LONG_HEADINGS}
 

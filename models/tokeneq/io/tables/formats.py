@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 
 from tokeneq.errors import InputError
-from tokeneq.io.sources import Source
-from tokeneq.io.table import Table
-from tokeneq.io.text_files import read_text_table
-from tokeneq.io.typed_files import read_parquet_table, read_workbook
+from tokeneq.io.tables.sources import Source
+from tokeneq.io.tables.table import Table
+from tokeneq.io.tables.text_files import read_text_table
+from tokeneq.io.tables.typed_files import read_parquet_table, read_workbook
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.formats import read_tables
-from tokeneq.io.matrices import read_matrix
-from tokeneq.io.schema import ECONOMY_TABLES, NAMED_TABLES, POLICY, Field
-from tokeneq.io.settings import read_named_table, read_policy
-from tokeneq.io.sources import Source, load_sources
-from tokeneq.io.table import Table
+from tokeneq.io.economies.matrices import read_matrix
+from tokeneq.io.economies.schema import ECONOMY_TABLES, NAMED_TABLES, POLICY, Field
+from tokeneq.io.economies.settings import read_named_table, read_policy
+from tokeneq.io.tables.formats import read_tables
+from tokeneq.io.tables.sources import Source, load_sources
+from tokeneq.io.tables.table import Table
 
 _Read = TypeVar("_Read")
 

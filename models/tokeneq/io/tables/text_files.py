@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from tokeneq.errors import InputError, InputNote
-from tokeneq.io import limits
-from tokeneq.io.sources import Source, too_big
-from tokeneq.io.table import Record, Table, table_from
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.sources import Source, too_big
+from tokeneq.io.tables.table import Record, Table, table_from
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

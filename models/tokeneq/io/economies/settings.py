@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.labels import labels_in, matched, refuse_repeats
-from tokeneq.io.names import keyword, name_in
-from tokeneq.io.numbers import Numbers
-from tokeneq.io.schema import POLICY, Field
-from tokeneq.io.table import Column, Table, first_few
+from tokeneq.io.economies.schema import POLICY, Field
+from tokeneq.io.tables.labels import labels_in, matched, refuse_repeats
+from tokeneq.io.tables.names import keyword, name_in
+from tokeneq.io.tables.numbers import Numbers
+from tokeneq.io.tables.table import Column, Table, first_few
 
 
 def read_cell(

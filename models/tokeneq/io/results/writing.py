@@ -19,7 +19,7 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, TokeneqError, require_one_of
-from tokeneq.io.writing import FORMATS, Blocks, replacing, staged, write_tables
+from tokeneq.io.tables.writing import FORMATS, Blocks, replacing, staged, write_tables
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"

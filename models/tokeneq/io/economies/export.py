@@ -9,7 +9,7 @@ from pyomo.mpec import Complementarity
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError
 from tokeneq.formulation.penalty import penalty_form
-from tokeneq.io.writing import staged
+from tokeneq.io.tables.writing import staged
 from tokeneq.solvers.joint.open_model import open_assembly
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.economy_files import refuse_to_overwrite_economy
-from tokeneq.io.reading import read_economy
-from tokeneq.io.writing import staged
+from tokeneq.io.economies.reading import read_economy
+from tokeneq.io.economies.writing import refuse_to_overwrite_economy
+from tokeneq.io.tables.writing import staged
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 def examples() -> dict[str, Path]:

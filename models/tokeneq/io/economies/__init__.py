@@ -1,0 +1,1 @@
+"""Tables to an economy, and back."""
