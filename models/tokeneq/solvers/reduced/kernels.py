@@ -5,22 +5,18 @@ of minute trades the check fails, and the NumPy version takes over.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import njit
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.ces_demand import CesChoices
+from tokeneq.solvers.reduced.compiling import compiled
 from tokeneq.solvers.reduced.system import ReducedSystem, Totals
 
-# Sums may be reordered, which lets them run in vectors. Infinities keep their meaning.
-_compiled: Any = njit(
-    nogil=True, cache=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy"
-)
 _MOST_STEPS = 200
 
 
+@compiled
 def _scale(
     kept: Floats, acquired: Floats, owned: Floats, selling: Floats, buying: Floats, money: float
 ) -> float:
@@ -48,6 +44,7 @@ def _scale(
     return z
 
 
+@compiled
 def _choose(
     log_weights: Floats, elasticities: Floats, endowments: Floats, money: Floats,
     log_prices: Floats, wedges: Floats, holdings: Floats, log_scales: Floats,
@@ -68,12 +65,13 @@ def _choose(
         else:
             for j in range(goods):
                 acquired[j] = kept[j] * math.exp(-sigma * log_markups[j])
-        z = _compiled_scale(kept, acquired, owned, selling, buying, money[i])
+        z = _scale(kept, acquired, owned, selling, buying, money[i])
         for j in range(goods):
             holdings[i, j] = min(max(owned[j], z * acquired[j]), z * kept[j])
         log_scales[i] = np.log(z) - largest
 
 
+@compiled
 def _add_up(
     holdings: Floats, endowments: Floats, elasticities: Floats, counts: Floats, money: Floats,
     prices: Floats, wedges: Floats, weights: Floats, sums: Floats,
@@ -121,9 +119,6 @@ def _add_up(
     return tax_level
 
 
-_compiled_scale, _compiled_choose, _compiled_add_up = map(_compiled, (_scale, _choose, _add_up))
-
-
 def _frozen(*arrays: Floats) -> list[Floats]:
     """Read-only views, so that each kernel is compiled for one signature only."""
     views = [np.ascontiguousarray(array).view() for array in arrays]
@@ -137,7 +132,7 @@ class CompiledSystem(ReducedSystem):
         by_trader = self.log_weights, self.elasticities, self.endowments, self.money
         given = _frozen(*(values[block] for values in by_trader), log_prices, self.wedges)
         holdings, log_scales = np.empty(given[0].shape), np.empty(len(given[0]))
-        _compiled_choose(*given, holdings, log_scales)
+        _choose(*given, holdings, log_scales)
         return holdings, log_scales
 
     def choices(self, log_prices: Floats, block: slice = slice(None)) -> CesChoices:
@@ -150,7 +145,7 @@ class CompiledSystem(ReducedSystem):
         by_trader = self.endowments, self.elasticities, self.counts, self.money
         given = _frozen(*(values[block] for values in by_trader), np.exp(log_prices), self.wedges)
         weights, sums = np.empty_like(active), np.zeros((6, len(log_prices)))
-        tax_level = _compiled_add_up(active, *given, weights, sums)
+        tax_level = _add_up(active, *given, weights, sums)
         bought, sold, demanded, offered, level, tax_slopes = sums
         cross = active.T @ weights
         totals = Totals(

@@ -1,0 +1,43 @@
+import errno
+import runpy
+
+import pytest
+from numba.core import caching
+
+KERNEL = """
+from tokeneq.solvers.reduced.compiling import compiled
+
+@compiled
+def doubled(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def new_kernel(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    return lambda: runpy.run_path(str(tmp_path / "kernel.py"), run_name="builtins")["doubled"]
+
+
+def test_a_kernel_is_compiled_once_where_a_folder_is_writable(new_kernel):
+    first, second = new_kernel(), new_kernel()
+    assert (first(2), second(3)) == (4, 6)
+    assert first.stats.cache_misses and second.stats.cache_hits
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "code"),
+    [
+        (caching._CacheLocator, "ensure_cache_path", errno.EROFS),
+        (caching.IndexDataCacheFile, "save", errno.ENOSPC),
+        (caching.IndexDataCacheFile, "load", errno.EACCES),
+    ],
+)
+def test_a_kernel_runs_where_it_cannot_be_cached(new_kernel, monkeypatch, owner, step, code):
+    def refuse(*_):
+        raise OSError(code, "refused")
+
+    monkeypatch.setattr(owner, step, refuse)
+    first, second = new_kernel(), new_kernel()
+    assert (first(2), second(3)) == (4, 6)
+    assert not second.stats.cache_hits
