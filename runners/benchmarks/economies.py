@@ -38,7 +38,7 @@ def hard_economy(seed: int) -> tokeneq.Economy:
     )
 
 
-def planted_economy(seed: int) -> tuple[tokeneq.Economy, Floats, Floats]:
+def cornered_economy(seed: int) -> tuple[tokeneq.Economy, Floats, Floats]:
     """Linear, Leontief or mixed traders, fitted to prices and holdings that are chosen first.
 
     Returns the economy with those prices and holdings, which are a monetary equilibrium of it.

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import tokeneq
-from benchmarks.economies import dated_economy, hard_economy, planted_economy
+from benchmarks.economies import cornered_economy, dated_economy, hard_economy
 from benchmarks.measure import goal
 from tokeneq.solvers.reduced.method import newton_proposals
 from tokeneq.solvers.search.state import Search
@@ -69,7 +69,7 @@ def _other_trial(make: Callable[[int], tokeneq.Economy], seed: int) -> list[str]
 
 
 def _planted(seed: int) -> tokeneq.Economy:
-    return planted_economy(seed)[0]
+    return cornered_economy(seed)[0]
 
 
 @click.command(help=__doc__)

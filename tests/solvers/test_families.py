@@ -7,7 +7,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 import tokeneq
-from benchmarks.economies import planted_economy
+from benchmarks.economies import cornered_economy
 from support import PAPER_PRICES, random_economy, seeds
 from tokeneq import CustomUtility, Economy, InputError, check_equilibrium, solve
 
@@ -72,7 +72,7 @@ def test_linear_traders_swap_everything(formulation):
 
 @pytest.mark.parametrize("seed", [*range(10), 268, 287])
 def test_economies_with_a_planted_equilibrium(seed):
-    economy, prices, holdings = planted_economy(seed)
+    economy, prices, holdings = cornered_economy(seed)
     assert check_equilibrium(economy, prices, holdings).passed
     assert solve(economy).tax_revenue == pytest.approx(economy.market.tokens_issued)
 

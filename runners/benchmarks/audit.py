@@ -1,0 +1,144 @@
+"""A second opinion on an equilibrium, from the economy's stated tables and the manual's formulas.
+
+It shares no code with the utility families, the markets or the check, and works in extended
+precision, one trader at a time. A choice is best if some path of values of money supports it.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import tokeneq
+from tokeneq.equilibrium.outcome import Outcome
+
+_ALLOWED = 1e-6
+_UNDERFLOW = 1e-100  # of the supply: a holding that may stand for any smaller one
+
+
+def _log_marginals(trader: Any, nests: list[Any], weights: Any, held: Any) -> Any:
+    """By Euler's theorem: a good's part in its composite, times the composite's part in utility."""
+    if trader.utility == "linear":
+        return np.log(weights)
+    sigma = 1.0 if trader.utility == "cobb-douglas" else trader.elasticity
+    as_shares, rho = trader.utility == "ces-share", 1 - 1 / sigma
+    marginals = np.full(len(weights), -np.inf, dtype=np.longdouble)
+    for members, inner in nests:
+        if not (goods := [good for good in members if weights[good] > 0]):
+            continue
+        total, logs = weights[goods].sum(), np.log(held[goods])
+        alpha, power = weights[goods] / total, 1 - 1 / inner
+        terms = np.log(alpha) * (1 - power if as_shares else 1) + power * logs
+        whole = np.logaddexp.reduce(terms)
+        composite = whole / power if power else alpha @ (logs - as_shares * np.log(alpha))
+        size = np.log(total) / (sigma if as_shares else 1) + rho * composite + np.log(abs(rho) or 1)
+        marginals[goods] = size + terms - whole - logs
+    return marginals
+
+
+def _supporting_values(
+    trader: Any, nests: list[Any], weights: Any, held: Any, tiny: Any, more: Any, less: Any
+) -> tuple[float, float]:
+    """The range of log utilities of a token at which neither more nor less of anything pays."""
+    wanted = weights > 0
+    if trader.utility == "leontief":
+        baskets = (held[wanted] / weights[wanted]).min()
+        if (held - baskets * weights) @ less > _ALLOWED * (held @ less):
+            return np.inf, -np.inf
+        return -np.log(weights @ more), -np.log(weights @ less) if baskets > 0 else np.inf
+    if ((held > tiny) & ~wanted & (less > 0)).any():
+        return np.inf, -np.inf
+    marginals = _log_marginals(trader, nests, weights, np.maximum(held, tiny))
+    return (
+        (marginals - np.log(more))[wanted].max(),
+        (marginals - np.log(less))[wanted & (held > tiny)].min(initial=np.inf),
+    )
+
+
+def _supported(ranges: Any, hoards: Any, present: Any, saving: str) -> bool:
+    """Whether one path of discounted token values lies in every period's range."""
+    if saving == "loans":
+        ranges = ranges - np.log(present)[:, None]
+    floor, ceiling = -np.inf, np.inf
+    for (low, high), hoard in zip(ranges, hoards, strict=True):
+        floor, ceiling = max(floor, low), min(ceiling, high)
+        if not (floor <= ceiling + _ALLOWED and floor < np.inf):
+            return False
+        if saving == "none":
+            floor, ceiling = -np.inf, np.inf
+        elif saving == "hoards" and hoard == 0:
+            floor = -np.inf
+    return True
+
+
+def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
+    policy, traders, goods = economy.policy, economy.trader_table, economy.good_table
+    owned, weights, held, trades, prices, hoards, interest = (
+        np.asarray(values, dtype=np.longdouble)
+        for values in (
+            economy.endowments.to_numpy().reshape(economy.shape),
+            economy.weights.to_numpy().reshape(economy.shape),
+            outcome.holdings, outcome.trades, outcome.prices, outcome.hoards,
+            outcome.interest_rates[:-1],
+        )
+    )  # fmt: skip
+    if not all((part >= 0).all() and np.isfinite(part).all() for part in (held, prices, hoards)):
+        yield "signs"
+    counts, dates = traders["count"].to_numpy(), np.arange(len(prices))
+    rates = goods["tax_rate"].fillna(policy.tax_rate or 0.0).to_numpy()
+    path = (1 + policy.token_growth) ** dates * economy.token_scales
+    tokens = np.outer(path, traders["tokens"].fillna(policy.tokens or 0.0))
+    money = tokens + np.outer(path, traders["transfer"])
+    on_sales = policy.tax_on == "sales"
+    keeps, pays = prices * (1 - rates * on_sales), prices * (1 + rates * (not on_sales))
+    bought, sold, supply = np.maximum(trades, 0), np.maximum(-trades, 0), counts @ owned
+
+    if (np.abs(owned + trades - held) > _ALLOWED * (owned + held) + 1e-300).any():
+        yield "holdings"
+    excess, volume = counts @ trades, counts @ (bought + sold)
+    if (np.where(prices > 0, np.abs(excess), excess) > _ALLOWED * volume).any():
+        yield "markets"
+    carried = np.vstack([0 * hoards[:1], hoards[:-1]])
+    tax, issued = ((counts @ bought) * (pays - keeps)).sum(axis=1), tokens @ counts
+    flow = issued + (carried + hoards) @ counts
+    if (np.abs(issued + (carried - hoards) @ counts - tax) > _ALLOWED * flow).any():
+        yield "tokens"
+    durable = policy.token_life == "durable" and bool(issued.any())
+    if hoards[-1].any() or (hoards.any() and not durable):
+        yield "hoards"
+    hoarding = hoards[:-1].any(axis=1)
+    if policy.loans and durable and (np.where(hoarding, abs(interest), -interest) > _ALLOWED).any():
+        yield "interest"
+
+    present = np.append(1, 1 / np.cumprod(1 + interest))
+    income = money + carried + (sold * keeps[:, None]).sum(axis=2)
+    outgoings = hoards + (bought * pays[:, None]).sum(axis=2)
+    gap, turnover = income - outgoings, np.abs(money) + np.abs(income - money) + outgoings
+    if policy.loans:
+        gap, turnover = present @ gap, present @ turnover
+    if (np.abs(gap) > _ALLOWED * turnover).any():
+        yield "budgets"
+
+    labels = [name if isinstance(name, str) else good for good, name in enumerate(goods["nest"])]
+    nests = []
+    for label in dict.fromkeys(labels):
+        members = [good for good, other in enumerate(labels) if other == label]
+        nests.append((members, np.nan_to_num(goods["nest_elasticity"].iloc[members].max(), nan=1)))
+    more = np.where(trades < 0, keeps[:, None], pays[:, None])
+    less = np.where(trades > 0, pays[:, None], keeps[:, None])
+    weights = weights * (supply > 0)[:, None]
+    saving = "loans" if policy.loans else "hoards" if durable else "none"
+    for i, trader in enumerate(traders.itertuples()):
+        periods = zip(
+            weights[:, i], held[:, i], _UNDERFLOW * supply, more[:, i], less[:, i], strict=True
+        )
+        ranges = np.array([_supporting_values(trader, nests, *period) for period in periods])
+        ranges += dates[:, None] * np.log(economy.discounts[i])
+        if np.isnan(ranges).any() or not _supported(ranges, hoards[:, i], present, saving):
+            yield f"the choice of {trader.Index}"
+
+
+def audit(economy: tokeneq.Economy, outcome: Outcome) -> list[str]:
+    """What is wrong with an outcome for built-in families; nothing, if it is an equilibrium."""
+    with np.errstate(all="ignore"):
+        return list(_faults(economy, outcome))
