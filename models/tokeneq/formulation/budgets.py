@@ -7,7 +7,8 @@ import numpy as np
 from pyomo.core import quicksum
 
 from tokeneq.arrays import Floats
-from tokeneq.formulation.period import Expr, Period, new_pair, new_variable
+from tokeneq.formulation.components import Expr, new_pair, new_variable
+from tokeneq.formulation.period import Period
 
 Hoards = dict[tuple[int, int], Expr]  # by period and trader; the trader is -1 for all together
 EVERYONE = -1

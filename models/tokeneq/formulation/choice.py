@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.core import exp
 
-from tokeneq.formulation.period import Expr, Period, new_equation, new_pair, new_variable
+from tokeneq.formulation.components import Expr, new_constraint, new_pair, new_variable
+from tokeneq.formulation.period import Period
 
 
 class TraderChoice:
@@ -56,7 +57,7 @@ class TraderChoice:
         stock = self.scale(good)
         endowment = self._period.endowments[self._trader][good] / stock
         equation = scaled - position.scale / stock * position.trade == endowment
-        new_equation(self._period.block, "demand", self._key(good), equation)
+        new_constraint(self._period.block, "demand", self._key(good), equation)
 
     def pair(self, name: str, key: int | str, slack: Expr, variable: Any) -> None:
         new_pair(self._period.block, name, self._key(key), slack >= 0, variable >= 0)

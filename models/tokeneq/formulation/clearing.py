@@ -6,7 +6,8 @@ import numpy as np
 from pyomo.core import Var, exp, log, quicksum
 from pyomo.mpec import Complementarity
 
-from tokeneq.formulation.period import Expr, Period, new_pair
+from tokeneq.formulation.components import Expr, new_pair
+from tokeneq.formulation.period import Period
 
 
 def define_token_value(period: Period) -> None:

@@ -6,11 +6,11 @@ buying.
 """
 
 import numpy as np
-from pyomo.core import Any as AnyIndex
 from pyomo.core import Var, log, quicksum
 from pyomo.mpec import Complementarity
 
-from tokeneq.formulation.period import Expr, Period, Position, new_variable
+from tokeneq.formulation.components import Expr, component, new_pair, new_variable
+from tokeneq.formulation.period import Period, Position
 
 
 def define_trading(period: Period) -> None:
@@ -63,16 +63,17 @@ def _define_buying_and_selling(period: Period, kinked: np.ndarray) -> list[tuple
     triples = list(
         zip(block.bought.values(), block.sold.values(), block.valuation_place.values(), strict=True)
     )
-    selling = block.sells_only_at_selling_price = Complementarity(AnyIndex)
-    buying = block.buys_only_at_buying_price = Complementarity(AnyIndex)
+    selling, buying = "sells_only_at_selling_price", "buys_only_at_buying_price"
+    for name in (selling, buying):
+        component(block, name, Complementarity)  # there even if it stays empty
     for key, (bought, sold, place), trade, start_place in zip(
         keys, triples, trades.tolist(), places.tolist(), strict=True
     ):
         bought.set_value(max(trade, 0.0), skip_validation=True)
         sold.set_value(max(-trade, 0.0), skip_validation=True)
         place.set_value(start_place, skip_validation=True)
-        selling.add(key, (place >= 0, sold >= 0))
-        buying.add(key, (place <= 1, bought >= 0))
+        new_pair(block, selling, key, place >= 0, sold >= 0)
+        new_pair(block, buying, key, place <= 1, bought >= 0)
     return triples
 
 

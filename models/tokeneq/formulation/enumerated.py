@@ -8,7 +8,8 @@ from itertools import combinations
 import numpy as np
 from pyomo.core import log, quicksum
 
-from tokeneq.formulation.period import Expr, Period, Position, new_equation, new_pair, new_variable
+from tokeneq.formulation.components import Expr, new_constraint, new_pair, new_variable
+from tokeneq.formulation.period import Period, Position
 
 
 def define_trading(period: Period, can_save: bool) -> None:
@@ -53,7 +54,7 @@ def _define_trades(period: Period, trader: int) -> dict[int, Expr]:
         start_value = start_trade * period.start_prices[good] / budget
         values[good] = new_variable(block, "net_spending", key, start_value)
         equation = values[good] == period.prices[good] * trade / budget
-        new_equation(block, "net_spending_defined", key, equation)
+        new_constraint(block, "net_spending_defined", key, equation)
     return values
 
 
@@ -79,7 +80,7 @@ def _define_constraints(
     for position in period.positions[trader]:
         taxed = quicksum(share for goods, share in multipliers.items() if position.good in goods)
         key = period.key(position)
-        new_equation(block, "taxed_share_defined", key, block.taxed_share[key] == taxed)
+        new_constraint(block, "taxed_share_defined", key, block.taxed_share[key] == taxed)
     return outlay
 
 

@@ -8,20 +8,12 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.core import (
-    ConcreteModel,
-    Constraint,
-    ConstraintList,
-    Objective,
-    VarList,
-    quicksum,
-    value,
-)  # fmt: skip
+from pyomo.core import ConcreteModel, Constraint, Objective, VarList, quicksum, value
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.mpec import Complementarity
 
 from tokeneq.errors import InputError
-from tokeneq.formulation.period import Expr
+from tokeneq.formulation.components import Expr, component, new_constraint
 
 Side = tuple[Any, float, float]  # sign * (variable - bound) is not negative
 
@@ -33,8 +25,8 @@ class PenaltyProblem:
     rows: list[Any] = field(default_factory=list)  # for each constraint, the component behind it
 
     def add_row(self, source: Any, relation: Expr) -> None:
-        self.model.rows.add(relation)
         self.rows.append(source)
+        new_constraint(self.model, "rows", len(self.rows), relation)
 
     def largest_product(self) -> float:
         return max((distance(one) * distance(other) for one, other in self.pairs), default=0.0)
@@ -88,7 +80,8 @@ def penalty_form(model: Any) -> PenaltyProblem:
     if next(model.component_data_objects(Objective, active=True), None) is not None:
         raise InputError("The model has an objective, but an equilibrium has only conditions.")
     problem = PenaltyProblem(ConcreteModel("tokeneq penalty"))
-    problem.model.rows, problem.model.slacks = ConstraintList(), VarList(bounds=(0, None))
+    component(problem.model, "rows", Constraint)
+    problem.model.slacks = VarList(bounds=(0, None))
     for constraint in model.component_data_objects(Constraint, active=True):
         problem.add_row(constraint, constraint.expr)
     for condition in model.component_data_objects(Complementarity, active=True):
@@ -145,11 +138,11 @@ def _is_free_variable(term: Expr) -> bool:
 def _side(problem: PenaltyProblem, condition: Any, smaller: Expr, larger: Expr) -> Side:
     """smaller <= larger, as a bound on a variable."""
     if type(smaller) in (int, float) and _is_free_variable(larger):
-        if larger.lb is None or larger.lb < smaller:
+        if (bound := larger.lb) is None or bound < smaller:
             larger.setlb(smaller)
         return larger, smaller, 1.0
     if type(larger) in (int, float) and _is_free_variable(smaller):
-        if smaller.ub is None or smaller.ub > larger:
+        if (bound := smaller.ub) is None or bound > larger:
             smaller.setub(larger)
         return smaller, larger, -1.0
     slack = _slack(problem, value(larger - smaller, exception=False))

@@ -4,15 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Any as AnyIndex
-from pyomo.core import Constraint, Var, exp, log
-from pyomo.mpec import Complementarity
+from pyomo.core import exp, log
 
 from tokeneq.arrays import Flags
 from tokeneq.economy.economy import Economy
+from tokeneq.formulation.components import Expr, new_variable
 from tokeneq.formulation.start import Start
-
-Expr = Any  # a Pyomo expression or a plain number
 
 _LEAST_TRADE_SCALE = 1e-4  # of wealth, for a trader who hardly trades at the start
 
@@ -28,31 +25,6 @@ class Position:
     log_markup: Expr  # log of the trader's valuation over the selling price
     variables: tuple[Any, ...]
     demand: Expr = None  # the holding, in units of the stock
-
-
-def component(block: Any, name: str, kind: Any) -> Any:
-    """The block's sparse component of this name, declared on first use."""
-    found = block.component(name)
-    if found is None:
-        found = Var(AnyIndex, dense=False) if kind is Var else kind(AnyIndex)
-        block.add_component(name, found)
-    return found
-
-
-def new_variable(block: Any, name: str, key: Any, start: float, lower: float | None = None) -> Any:
-    variable = component(block, name, Var)[key]
-    variable.set_value(float(start), skip_validation=True)
-    if lower is not None:
-        variable.setlb(lower)
-    return variable
-
-
-def new_pair(block: Any, name: str, key: Any, condition: Expr, partner: Expr) -> None:
-    component(block, name, Complementarity).add(key, (condition, partner))
-
-
-def new_equation(block: Any, name: str, key: Any, equation: Expr) -> None:
-    component(block, name, Constraint)[key] = equation
 
 
 class Period:

@@ -4,19 +4,20 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core import Constraint, Objective
 
 from tokeneq.arrays import Floats, Indices
-from tokeneq.solvers.joint.derivatives.jets import Evaluation, Jet, Shape
-from tokeneq.solvers.joint.derivatives.terms import Recorder, Terms
+from tokeneq.solvers.joint.derivatives.jets import Evaluation, Jet
+from tokeneq.solvers.joint.derivatives.terms import AlikeTerms, terms_by_shape
 
 
 class _Group:
-    def __init__(self, shape: Shape, terms: Terms) -> None:
-        self.shape, self.coefficients = shape, np.array(terms.coefficients)
-        self.rows = np.array(terms.rows, dtype=np.intp)
-        self.columns = np.array(terms.columns, dtype=np.intp).reshape(len(self.rows), -1).T.copy()
-        self._numbers = np.array(terms.numbers).reshape(len(self.rows), -1).T.copy()
+    """Terms of one shape, with the column of each variable in place of the variable."""
+
+    def __init__(self, terms: AlikeTerms, columns: Indices) -> None:
+        self.shape, self.rows, self.coefficients, _, self._numbers = terms
+        self.columns = columns.reshape(terms.variables.shape)
 
     def at(self, point: Floats, order: int) -> Jet:
         with np.errstate(all="ignore"):  # the solver steps back from what is not finite
@@ -32,36 +33,42 @@ class _Pattern:
 
     def __init__(self, rows: Indices, columns: Indices, width: int) -> None:
         places, self._place_of = np.unique(rows * width + columns, return_inverse=True)
-        self.rows, self.columns = np.divmod(places, width)
+        # Ipopt's indices have 32 bits too.
+        self.rows, self.columns = (part.astype(np.int32) for part in np.divmod(places, width))
 
     def summed(self, values: Iterable[Floats]) -> Floats:
         return np.asarray(np.bincount(self._place_of, _joined(values), len(self.rows)), float)
+
+
+def _numbered(found: list[AlikeTerms]) -> tuple[list[Any], list[_Group]]:
+    """The distinct variables in order of appearance, and the terms in their columns."""
+    leaves = _joined((terms.variables.ravel() for terms in found), object)
+    columns, distinct = pd.factorize(np.fromiter(map(id, leaves), np.uintp, len(leaves)))
+    variables = np.empty(len(distinct), dtype=object)
+    variables[columns] = leaves
+    ends = np.cumsum([terms.variables.size for terms in found], dtype=np.intp)
+    return variables.tolist(), list(map(_Group, found, np.split(columns, ends)))
 
 
 class Program:
     """Minimise the objective, if there is one. A constraint without a free variable is left out."""
 
     def __init__(self, model: Any) -> None:
-        recorder, limits = Recorder(), []
         rows = list(model.component_data_objects(Constraint, active=True))
-        for row in rows:
-            lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-            recorder.add_row(body)
-            limits.append((lower, upper))
+        limited = [row.to_bounded_expression(evaluate_bounds=True) for row in rows]
         objective = next(model.component_data_objects(Objective, active=True), None)
-        recorder.add_row(0.0 if objective is None else objective.expr)
-        self.variables: list[Any] = recorder.variables
+        bodies = [*(body for _, body, _ in limited), 0.0 if objective is None else objective.expr]
+        self._height = len(bodies)
+        self.variables, self._groups = _numbered(terms_by_shape(bodies))
         self.start: Floats = np.array([one.value or 0.0 for one in self.variables], dtype=float)
         self.variable_bounds = _bounds([variable.bounds for variable in self.variables])
-        self._constants = np.array(recorder.constants)
-        self._groups = [_Group(*entry) for entry in recorder.by_shape.items() if entry[1].rows]
         self._find_patterns()
         rows_at, columns = self._slopes.rows, self._slopes.columns
         self._of_objective = rows_at == len(rows)
         self._kept, renumbered = np.unique(rows_at[~self._of_objective], return_inverse=True)
         self.rows: list[Any] = [rows[k] for k in self._kept]
-        self.row_bounds = _bounds(limits)[:, self._kept]
-        self.jacobian_places = renumbered, columns[~self._of_objective]
+        self.row_bounds = _bounds([limits[::2] for limits in limited])[:, self._kept]
+        self.jacobian_places = renumbered.astype(np.int32), columns[~self._of_objective]
         self.hessian_places = self._curvatures.rows, self._curvatures.columns
 
     def _jets(self, point: Floats, order: int) -> Iterator[tuple[_Group, Jet]]:
@@ -80,7 +87,7 @@ class Program:
 
     def values(self, point: Floats) -> tuple[float, Floats]:
         """The objective and the rows."""
-        totals = self._constants.copy()
+        totals = np.zeros(self._height)
         for group, jet in self._jets(point, 0):
             totals += np.bincount(group.rows, group.coefficients * jet.value, len(totals))
         return float(totals[-1]), totals[self._kept]
@@ -98,7 +105,7 @@ class Program:
 
     def hessian(self, point: Floats, multipliers: Floats, objective_weight: float) -> Floats:
         """The lower triangle of the Lagrangian's Hessian, at `hessian_places`."""
-        weights = np.zeros(len(self._constants))
+        weights = np.zeros(self._height)
         weights[self._kept], weights[-1] = multipliers, objective_weight
         entries = []
         for group, jet in self._jets(point, 2):
