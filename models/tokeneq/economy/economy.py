@@ -1,6 +1,6 @@
 """The economy: who owns what, who wants what, and the bank's policy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 
 from tokeneq.arrays import Floats, Indices
 from tokeneq.economy import labelled, validation
+from tokeneq.economy.changes import changed, endowments_from, nest_names
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
 from tokeneq.economy.policy import Policy
@@ -57,11 +58,7 @@ class Economy:
         goods: Any = None,
     ) -> None:
         self._endowments, axes = labelled.read_endowments(endowments)
-        self.axes: Axes = (
-            _renamed(axes[0], periods),
-            _renamed(axes[1], traders),
-            _renamed(axes[2], goods),
-        )
+        self.axes: Axes = _renamed(axes, (periods, traders, goods))
         by_period, by_trader, by_good = self.axes
         faults: list[str] = []
 
@@ -94,7 +91,7 @@ class Economy:
         self._own_tokens = numbers(by_trader, trader_tokens, "tokens", np.nan)
         self._own_rates = numbers(by_good, good_tax_rates, "tax_rate", np.nan)
         self._nest_elasticities = numbers(by_good, nest_elasticity, "nest_elasticity", np.nan)
-        self._nest_names = attempt(_read_nest_names, by_good, nest) or [None] * by_good.size
+        self._nest_names = attempt(nest_names, by_good, nest) or [None] * by_good.size
         nests = attempt(Nests.from_goods, self._nest_names, self._nest_elasticities)
         self._stated_families: tuple[Utility, ...]
         self._family_of: Indices
@@ -151,26 +148,30 @@ class Economy:
         on_offer = self._counts @ self._endowments > 0
         unowned = ~on_offer.any(axis=0)
         missed = np.zeros_like(unowned)
-        markets = []
-        for period, weights in enumerate(self._weights):
-            for place, family in enumerate(families):
-                if (fixed := family.fixed_weights()) is not None:
-                    weights = np.where((self._family_of == place)[:, None], fixed, weights)
-            if not on_offer[period].all():
-                missed |= unowned & weights.any(axis=0)
-                weights = weights * on_offer[period]  # a good out of season is no part of utility
-            growth = self.token_path[period]
+        tokens, tax_rates, markets = self._tokens(), self._tax_rates(), []
+        tastes: dict[Any, Floats] = {}  # periods share one table where they can
+        for period, growth in enumerate(self.token_path):
+            season = period if self._weights.strides[0] else 0, on_offer[period].tobytes()
+            if season not in tastes:
+                weights = self._weights[period]
+                for place, family in enumerate(families):
+                    if (fixed := family.fixed_weights()) is not None:
+                        weights = np.where((self._family_of == place)[:, None], fixed, weights)
+                if not on_offer[period].all():
+                    missed |= unowned & weights.any(axis=0)
+                    weights = weights * on_offer[period]  # a good out of season adds no utility
+                tastes[season] = weights
             markets.append(
                 Market(
                     endowments=self._endowments[period],
-                    weights=weights,
+                    weights=tastes[season],
                     elasticities=self._elasticities,
                     families=families,
                     family_of=self._family_of,
                     counts=self._counts,
-                    tokens=self._tokens() * growth,
+                    tokens=tokens * growth,
                     transfers=self._transfers * growth,
-                    tax_rates=self._tax_rates(),
+                    tax_rates=tax_rates,
                     taxes_sales=self.policy.tax_on == "sales",
                 )
             )
@@ -298,15 +299,25 @@ class Economy:
         }
 
     def replace(self, **changes: Any) -> "Economy":
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        A mapping, a Series or a frame of weights changes only the traders, goods or periods that
+        it names: `replace(count={"B": 7})` leaves everyone else's count as it is.
+        """
         settings = self.settings()
         if unknown := changes.keys() - settings.keys():
             raise InputError(f"An economy has no setting {listed(sorted(unknown))}.")
         self.refuse_idle(changes)
+        axes = self.axes
         if isinstance(table := changes.get("endowments"), pd.DataFrame):
             # The other settings are held by position, so the frame must take our order.
-            changes["endowments"] = labelled.in_order(table, self.axes, "endowments")
-        return Economy(**{**settings, **changes})
+            changes["endowments"] = endowments_from(table, self._endowments, axes)
+        if "endowments" in changes:
+            changes["endowments"], axes = labelled.read_endowments(changes["endowments"])
+        if changes.keys() & {"endowments", "periods", "traders", "goods"}:
+            names = [changes.get(f"{axis.kind}s", axis.given) for axis in self.axes]
+            axes = _renamed((Axis(axis.kind, axis.size) for axis in axes), names)
+        return Economy(**changed(settings, changes, axes))
 
     def refuse_idle(self, changes: Mapping[str, Any]) -> None:
         """A policy number that every trader or good overrides must not be taken as applied."""
@@ -337,19 +348,15 @@ def _with_default(own: Floats, default: float | None) -> Floats:
     return own if default is None else np.where(np.isnan(own), float(default), own)
 
 
-def _renamed(axis: Axis, names: Any) -> Axis:
-    if names is None:
-        return axis
-    if len(names) != axis.size:
-        raise InputError(f"{axis.kind}s has {len(names)} names for {axis.size} {axis.kind}s.")
-    return Axis.named(axis.kind, names, f"{axis.kind}s")
-
-
-def _read_nest_names(goods: Axis, source: Any) -> list[str | None]:
-    if labelled.is_scalar(source):
-        source = [source] * goods.size
-    names = labelled.values_along(goods, source, "nest", None)
-    return [None if pd.isna(name) or name == "" else str(name) for name in names]
+def _renamed(axes: Iterable[Axis], names: Iterable[Any]) -> Axes:
+    renamed = []
+    for axis, given in zip(axes, names, strict=True):
+        kind = axis.kind
+        if given is not None and len(given) != axis.size:
+            raise InputError(f"{kind}s has {len(given)} names for {axis.size} {kind}s.")
+        renamed.append(axis if given is None else Axis.named(kind, given, f"{kind}s"))
+    periods, traders, goods = renamed
+    return periods, traders, goods
 
 
 def _read_families(traders: Axis, source: Any) -> tuple[tuple[Utility, ...], Indices]:

@@ -1,0 +1,110 @@
+"""Changes given by name, laid over an economy's settings so that the rest stays as it was."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tokeneq.arrays import Floats
+from tokeneq.economy import labelled
+from tokeneq.economy.labelled import Axes, Axis
+
+_OF_TRADERS = ("utility", "elasticity", "count", "transfer", "discount", "trader_tokens")
+_OF_GOODS = ("good_tax_rates", "nest", "nest_elasticity")
+_AXIS_OF = {"token_scale": 0} | dict.fromkeys(_OF_TRADERS, 1) | dict.fromkeys(_OF_GOODS, 2)
+_EXCEPTIONS_TO = {"tokens": "trader_tokens", "tax_rate": "good_tax_rates"}
+_UNNAMED = object()
+
+
+def _is_named(change: Any) -> bool:
+    return isinstance(change, Mapping | pd.Series)
+
+
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], axes: Axes) -> dict[str, Any]:
+    """`settings` are held by position along `axes`, whose names the changes use."""
+    new = {**settings, **changes}
+    if tuple(axis.size for axis in axes) != settings["endowments"].shape:
+        return new  # positions have lost their meaning, so nothing can be kept by name
+    for name, axis in _AXIS_OF.items():
+        if _is_named(changes.get(name)):
+            new[name] = _overlaid(axes[axis], settings[name], changes[name], name)
+    for name, own in _EXCEPTIONS_TO.items():
+        if _is_named(changes.get(name)):
+            new[name] = settings[name]
+            new[own] = _overlaid(axes[_AXIS_OF[own]], new[own], changes[name], name)
+    new["weights"] = _weights(axes, settings["weights"], new["weights"])
+    elasticities = changes.get("nest_elasticity", {})
+    if _is_named(elasticities) and (len(elasticities) or _is_named(changes.get("nest"))):
+        new["nest_elasticity"] = _nest_elasticities(axes[2], settings, new["nest"], elasticities)
+    return new
+
+
+def endowments_from(frame: pd.DataFrame, before: Floats, axes: Axes) -> Floats:
+    """The frame in the economy's order. A trader whom it omits in some period keeps the goods."""
+    values = labelled.in_order(frame, axes, "endowments")
+    if frame.size == before.size:
+        return values
+    named = labelled.in_order(pd.DataFrame(1.0, frame.index, frame.columns), axes, "endowments")
+    return np.where(named > 0, values, before)
+
+
+def _each(axis: Axis, source: Any, what: str) -> list[Any]:
+    if labelled.is_scalar(source):
+        return [source] * axis.size
+    return labelled.values_along(axis, source, what, _UNNAMED)
+
+
+def _overlaid(axis: Axis, before: Any, change: Any, what: str) -> list[Any]:
+    pairs = zip(_each(axis, before, what), _each(axis, change, what), strict=True)
+    return [old if new is _UNNAMED else new for old, new in pairs]
+
+
+def _weights(axes: Axes, before: Floats, change: Any) -> Any:
+    if change is before:
+        # Weights that all periods share stay one table.
+        return before[0] if before.strides[0] == 0 else before
+    # The reader fills in 0 or 1 for what is left out, so a 2 marks what is named.
+    marks: Any
+    if isinstance(change, pd.DataFrame):
+        marks = pd.DataFrame(2.0, change.index, change.columns)
+    elif _is_named(change):
+        marks = dict.fromkeys(change.keys(), 2.0)
+    else:
+        return change
+    values, named = labelled.read_weights(change, axes), labelled.read_weights(marks, axes) == 2
+    return values if named.all() else np.where(named, values, before)
+
+
+def _nest_elasticities(goods: Axis, before: Mapping[str, Any], nest: Any, change: Any) -> list[Any]:
+    """An elasticity belongs to the nest: it stays when a good leaves, and any good can set it."""
+    old_nests, old_values = before["nest"], before["nest_elasticity"].tolist()
+    nests = nest_names(goods, nest)
+    named = _each(goods, change, "nest_elasticity")
+    of_nest = {
+        name: value
+        for names, values in ((old_nests, old_values), (nests, named))
+        for name, value in zip(names, values, strict=True)
+        if name is not None and isinstance(value, Real) and not math.isnan(value)
+    }
+    stated = []
+    for was, now, old, new in zip(old_nests, nests, old_values, named, strict=True):
+        if new is _UNNAMED:
+            as_it_was = was == now and pd.isna(old)
+            new = np.nan if now is None or as_it_was else of_nest.get(now, old)
+        stated.append(new)
+    for name in of_nest.keys() & set(nests):
+        members = [good for good, now in enumerate(nests) if now == name]
+        if all(named[good] is _UNNAMED and pd.isna(stated[good]) for good in members):
+            stated[members[0]] = of_nest[name]
+    return stated
+
+
+def nest_names(goods: Axis, source: Any) -> list[str | None]:
+    """By good, the name of its nest."""
+    names = _each(goods, source, "nest")
+    return [
+        None if name is _UNNAMED or pd.isna(name) or name == "" else str(name) for name in names
+    ]
