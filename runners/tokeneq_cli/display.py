@@ -85,7 +85,7 @@ def description(economy: Economy) -> str:
     market, policy = economy.markets[0], economy.policy
     size = f"{_counted(traders, 'trader')} and {_counted(goods, 'good')}"
     size += f" in {periods} periods" if economy.has_periods else ""
-    if economy.is_walrasian:
+    if economy.is_frictionless:
         return f"{size}. No tax and no tokens: Walrasian exchange."
     low, high = market.tax_rates.min(), market.tax_rates.max()
     rate = f"{100 * low:g}%" + f" to {100 * high:g}%" * bool(high > low)

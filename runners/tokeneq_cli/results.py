@@ -20,7 +20,7 @@ def second_solve_is_cheap(economy: tokeneq.Economy) -> bool:
 
 
 def comparison_of(result: tokeneq.Equilibrium, time_limit: float | None) -> Comparison | None:
-    if result.economy.is_walrasian:
+    if result.economy.is_frictionless:
         return None
     try:
         with display.activity() as show:
@@ -50,7 +50,7 @@ def show_equilibrium(result: tokeneq.Equilibrium, digits: int = 4) -> None:
     sheets = display.without_rounding_noise(result.balance_sheets)
     display.table("Balance sheets, per member", sheets, digits=digits)
     display.table("Trades", display.trades(result))
-    if not economy.is_walrasian:
+    if not economy.is_frictionless:
         display.say(
             "The paper's constraint that binds taxes the goods bought, and any of those held."
         )

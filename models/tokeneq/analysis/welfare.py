@@ -178,10 +178,10 @@ def compare(
     The Walrasian equilibrium is sought from the result's prices. Pass another if there are several.
     """
     economy = result.economy
-    if walrasian is None and economy.is_walrasian:
+    if walrasian is None and economy.is_frictionless:
         walrasian = result
     elif walrasian is None:
         walrasian = solve_nearby(economy.walrasian(), result, time_limit=time_limit)
-    elif not walrasian.economy.is_walrasian or walrasian.economy.shape != economy.shape:
+    elif not walrasian.economy.is_frictionless or walrasian.economy.shape != economy.shape:
         raise InputError("walrasian must be an equilibrium of economy.walrasian().")
     return Comparison(result, walrasian)

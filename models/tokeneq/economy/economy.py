@@ -234,8 +234,13 @@ class Economy:
 
     @property
     def is_walrasian(self) -> bool:
-        """True with no tax and no tokens, where only relative prices exist."""
-        return not self.markets[0].tokens_issued and not self.markets[0].tax_rates.any()
+        """True with no tokens. No tax can then be paid, and only relative prices exist."""
+        return not self.markets[0].tokens_issued
+
+    @property
+    def is_frictionless(self) -> bool:
+        """True with no tokens and no tax either, so that every good can be traded."""
+        return self.is_walrasian and not self.markets[0].tax_rates.any()
 
     @property
     def endowments(self) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """One period of an economy as plain arrays: what solvers and the check work on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Indices, Rows, row_blocks
+from tokeneq.arrays import Flags, Floats, Indices, Rows, map_blocks, row_blocks
+from tokeneq.economy.utilities import known_families
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.economy.utilities.ces import Ces
 
@@ -59,6 +60,11 @@ class Market:
         return all(isinstance(family, Ces) for family in self.families)
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether no utility is a user's own, which need not be safe to call from two threads."""
+        return all(family.name in known_families() for family in self.families)
+
+    @property
     def interior(self) -> Flags:
         """The traders who hold some of every wanted good, if they have any means."""
         return np.array([family.interior for family in self.families])[self.family_of]
@@ -90,10 +96,17 @@ class Market:
             if rows.size:
                 yield family, rows, Tastes(weights[rows], elasticities[rows])
 
+    def each_block(self, work: Callable[[slice], None]) -> None:
+        """Run `work` on all blocks of traders, on every core if that pays."""
+        list((map_blocks if self.is_built_in else map)(work, row_blocks(*self.shape)))
+
     def utilities(self, holdings: Floats) -> Floats:
         """Each trader's utility from these holdings."""
         values = np.empty(len(holdings))
-        for block in row_blocks(*self.shape):
+
+        def fill(block: slice) -> None:
             for family, rows, tastes in self.by_family(block):
                 values[block][rows] = family.value(tastes, holdings[block][rows])
+
+        self.each_block(fill)
         return values

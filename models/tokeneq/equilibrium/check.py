@@ -7,18 +7,18 @@ level rests on the trades, which can be a minute share of the stocks.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats, map_blocks, row_blocks
+from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.market import Market
-from tokeneq.economy.utilities.base import Budget, Margins, log_of
+from tokeneq.economy.utilities.base import Budget
+from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.valuations import margins_by_family, terms_of
 from tokeneq.errors import InputError
 
 TOLERANCE = 1e-8
@@ -64,11 +64,11 @@ class Check:
 
 
 class _Accounts(NamedTuple):
-    """What one period's prices and holdings imply: by trader, then by good."""
+    """What prices and holdings imply in each period: by trader, then by good."""
 
     purchases: Floats
     sales: Floats
-    mismatch: Floats  # between holdings and endowments plus trades
+    mismatch: Floats  # between holdings and endowments plus trades; only the worst are kept
     shortfall: Floats  # of the utility attained
     best_use: Floats  # log utility from one more token
     worst_use: Floats  # log utility from the last token spent
@@ -81,23 +81,29 @@ def _ratio(error: Floats, scale: Floats) -> Floats:
         return np.where(error == 0, 0.0, np.abs(error) / scale)
 
 
-def _audit_block(
-    market: Market, prices: Floats, all_holdings: Floats, all_trades: Floats, block: slice
-) -> _Accounts:
-    endowments, holdings, trades = market.endowments[block], all_holdings[block], all_trades[block]
-    selling, buying = market.selling_prices(prices), market.buying_prices(prices)
-    bought = np.maximum(trades, 0.0)
-    sold = bought - trades
-    purchases, sales = bought @ buying, sold @ selling
-    with np.errstate(all="ignore"):
-        mismatch = np.abs(endowments + trades - holdings) / (endowments + holdings + 1e-300)
-        log_selling, log_buying = log_of(selling), log_of(buying)
-        cost_of_more = np.where(trades < 0, log_selling, log_buying)
-        gain_from_less = np.where(trades > 0, log_buying, log_selling)
-        best_use, worst_use, shortfall = np.zeros((3, len(holdings)))
-        for family, rows, tastes in market.by_family(block):
-            held = holdings[rows]
-            margins = Margins(held, cost_of_more[rows], gain_from_less[rows], market.negligible)
+def _audit(economy: Economy, outcome: Outcome) -> _Accounts:
+    """The accounts of all periods."""
+    by_trader = np.zeros((6, *economy.shape[:2]))
+    terms = terms_of(economy, outcome)
+
+    def audit_block(period: int, block: slice) -> tuple[Floats, Floats]:
+        market, prices = economy.markets[period], outcome.prices[period]
+        choices = outcome.holdings[period], outcome.trades[period]
+        endowments, holdings, trades = (table[block] for table in (market.endowments, *choices))
+        purchases, sales, mismatch, shortfall, best_use, worst_use = by_trader[:, period, block]
+        selling, buying = market.selling_prices(prices), market.buying_prices(prices)
+        bought = np.maximum(trades, 0.0)
+        sold = bought - trades
+        purchases[:], sales[:] = bought @ buying, sold @ selling
+        volumes = market.counts[block] @ bought, market.counts[block] @ sold
+        # The two tables are done with, and reusing them keeps the work in the cache.
+        error, size = np.add(endowments, trades, out=bought), np.add(endowments, holdings, out=sold)
+        error -= holdings
+        size += 1e-300
+        worst = np.abs(np.divide(error, size, out=error), out=error).argmax()
+        mismatch[worst // len(prices)] = error.flat[worst]
+        families = margins_by_family(market, terms[period], *choices, block)
+        for family, rows, tastes, margins in families:
             best_use[rows], worst_use[rows] = family.money_value_bounds(tastes, margins)
             if family.unique_demand:
                 continue
@@ -106,25 +112,12 @@ def _audit_block(
             budget = Budget(endowments[rows], outlay[rows], selling, buying)
             if (best := family.demand(tastes, budget)) is not None:
                 attainable = family.value(tastes, best[0])
-                lost = np.maximum(attainable - family.value(tastes, held), 0.0)
+                lost = np.maximum(attainable - family.value(tastes, margins.holdings), 0.0)
                 shortfall[rows] = _ratio(lost, attainable)
-    counts = market.counts[block]
-    return _Accounts(
-        purchases, sales, mismatch.max(axis=1), shortfall, best_use, worst_use,
-        counts @ bought, counts @ sold,
-    )  # fmt: skip
+        return volumes
 
-
-def _audit(economy: Economy, outcome: Outcome) -> _Accounts:
-    """The accounts of all periods, stacked."""
-    periods = []
-    for market, *numbers in zip(
-        economy.markets, outcome.prices, outcome.holdings, outcome.trades, strict=True
-    ):
-        audit = partial(_audit_block, market, *numbers)
-        *by_trader, bought, sold = zip(*map_blocks(audit, row_blocks(*market.shape)), strict=True)
-        periods.append([*map(np.concatenate, by_trader), sum(bought), sum(sold)])
-    return _Accounts(*map(np.array, zip(*periods, strict=True)))
+    bought, sold = np.array(over_blocks(economy, audit_block)).sum(axis=1).swapaxes(0, 1)
+    return _Accounts._make([*by_trader, bought, sold])
 
 
 def _budget_errors(economy: Economy, outcome: Outcome, accounts: _Accounts) -> Floats:
@@ -161,8 +154,9 @@ def _token_errors(economy: Economy, outcome: Outcome, accounts: _Accounts) -> Fl
     tax = (taxed * outcome.prices) @ markets[0].tax_rates
     hoarded = outcome.hoards @ markets[0].counts
     issued = np.array([market.tokens_issued for market in markets])
-    errors = _ratio(tax + hoarded - np.roll(hoarded, 1) - issued, issued)
-    return np.where(issued > 0, errors, np.inf)
+    if economy.is_walrasian:  # with no tokens to pay it in, no tax may be due
+        return _ratio(tax, (taxed * outcome.prices).sum(axis=1))
+    return _ratio(tax + hoarded - np.roll(hoarded, 1) - issued, issued)
 
 
 def _saving_errors(economy: Economy, outcome: Outcome) -> Floats:
@@ -186,7 +180,7 @@ def _errors(economy: Economy, outcome: Outcome) -> Iterator[tuple[str, Floats, s
     excess = accounts.bought - accounts.sold
     excess = np.where(outcome.prices == 0, np.maximum(excess, 0.0), excess)
     yield "market clearing", _ratio(excess, np.maximum(accounts.bought, accounts.sold)), "good"
-    if economy.is_walrasian:
+    if economy.is_frictionless:
         yield "prices sum to 1", np.abs(outcome.prices.sum(axis=1) - 1), ""
     else:
         yield "token clearing", _token_errors(economy, outcome, accounts), ""

@@ -5,7 +5,8 @@ import numpy as np
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.critical_rate import critical_wedge, has_exact_test
-from tokeneq.errors import NoMonetaryEquilibrium
+from tokeneq.equilibrium.without_tokens import why_tax_falls_due
+from tokeneq.errors import InputError, NoMonetaryEquilibrium
 
 
 def critical_tax_rate(economy: Economy) -> float | None:
@@ -17,8 +18,12 @@ def critical_tax_rate(economy: Economy) -> float | None:
     markets = _unlinked_markets(economy)
     if not markets or not all(map(has_exact_test, markets)):
         return None
-    wedge = min(map(critical_wedge, markets))
-    return wedge / (1 + wedge) if markets[0].taxes_sales and wedge < np.inf else wedge
+    if len({_wedge_of(market) for market in markets}) > 1:
+        return None  # each season has a rate of its own, so no one rate is critical
+    wedge = np.inf
+    for market in markets:
+        wedge = min(wedge, critical_wedge(market, enough=wedge))
+    return _as_rate(markets[0], wedge)
 
 
 def _unlinked_markets(economy: Economy) -> tuple[Market, ...]:
@@ -26,72 +31,122 @@ def _unlinked_markets(economy: Economy) -> tuple[Market, ...]:
     return () if economy.periods_are_linked else economy.markets
 
 
+def _wedge_of(market: Market) -> float:
+    """The lowest on any good that is wanted."""
+    return float(market.wedges[market.wanted].min())
+
+
+def _as_rate(market: Market, wedge: float) -> float:
+    return wedge / (1 + wedge) if market.taxes_sales and wedge < np.inf else wedge
+
+
+def _in_period(economy: Economy, period: int) -> str:
+    return f" in period {economy.name_of('period', period)!r}" if economy.has_periods else ""
+
+
 def refuse_if_evident(economy: Economy) -> None:
-    """Raise NoMonetaryEquilibrium for the cases that need no computation."""
-    if economy.is_walrasian:
+    """Raise NoMonetaryEquilibrium for the cases that need little computation."""
+    if economy.is_frictionless:
         return
-    if reason := _evident_obstacle(economy):
+    if reason := (_tokenless_obstacle if economy.is_walrasian else _evident_obstacle)(economy):
         raise NoMonetaryEquilibrium(reason, critical_tax_rate(economy))
 
 
 def refuse_if_tax_too_high(economy: Economy) -> None:
-    """Raise NoMonetaryEquilibrium if the exact test applies and fails."""
-    critical = None if economy.is_walrasian else critical_tax_rate(economy)
-    market = economy.markets[0]
-    rate = float(market.tax_rates[market.wanted].min())
-    if critical is None or rate < critical:
+    """Raise NoMonetaryEquilibrium if, in some period, the exact test applies and fails."""
+    if economy.is_walrasian:
         return
+    failing = []
+    for period, market in enumerate(_unlinked_markets(economy)):
+        if has_exact_test(market):
+            critical = _as_rate(market, critical_wedge(market, enough=_wedge_of(market)))
+            if (rate := float(market.tax_rates[market.wanted].min())) >= critical:
+                failing.append((critical, period, rate))
+    if not failing:
+        return
+    critical, period, rate = min(failing)
+    when = _in_period(economy, period)
     if critical == 0:
         raise NoMonetaryEquilibrium(
-            "Tokens have no value at any tax rate: some who hold tokens can find no seller, "
+            f"Tokens have no value at any tax rate{when}: some who hold tokens can find no seller, "
             "because the owners of the goods that they want gain nothing from trading. Prices "
             "would be bid up without limit. Traders need more varied endowments or tastes.",
             critical,
         )
     raise NoMonetaryEquilibrium(
-        f"Tokens have no value: the tax rate {rate:.6g} is at or above the critical rate "
+        f"Tokens have no value{when}: the tax rate {rate:.6g} is at or above the critical rate "
         f"{critical:.6g}, where the tax outweighs the gains from trade. The bank cannot collect "
         f"its tokens, so prices would be bid up without limit. Set the rate below {critical:.6g}.",
         critical,
     )
 
 
-def _evident_obstacle(economy: Economy) -> str | None:
-    markets = economy.markets
-    if not markets[0].tokens_issued:
+def hint(economy: Economy) -> str:
+    """A likely cause when nothing was found and nothing proved, or an empty string."""
+    if economy.is_frictionless or not economy.is_walrasian:
+        return ""
+    return (
+        "There is a tax but no tokens to pay it with, so an equilibrium needs everyone to be "
+        "content without trading any taxed good. Issue tokens, or set tax_rate to 0 as well."
+    )
+
+
+def _tokenless_obstacle(economy: Economy) -> str | None:
+    if reason := why_tax_falls_due(economy):
         return (
-            "There is a tax but no tokens to pay it with, so nothing taxed can be bought at a "
-            "positive price. Issue tokens, or set tax_rate to 0 as well for Walrasian exchange."
+            f"There is a tax but no tokens to pay it with, and {reason}. Issue tokens, or set "
+            "tax_rate to 0 as well for Walrasian exchange."
         )
-    if not any(market.tax_rates[market.wanted].any() for market in markets):
+    if economy.markets[0].transfers.any():
+        raise InputError(
+            "With no tokens only the exempt goods can trade, and the price level is not "
+            "determined. Nor then is the worth of the transfers, which are counted in tokens. "
+            "Issue tokens, or transfer endowments instead."
+        )
+    return None
+
+
+def _evident_obstacle(economy: Economy) -> str | None:
+    untaxed = [not market.tax_rates[market.wanted].any() for market in economy.markets]
+    if all(untaxed):
         return (
             "Tokens have no value without a tax: the bank never asks for them back, so nobody "
             "wants to end up with one. Tax a good that traders want, or set tokens to 0 as well "
             "for Walrasian exchange."
         )
+    for period in range(len(untaxed))[-1 if economy.can_hoard else 0 :]:
+        if untaxed[period]:
+            return (
+                f"Tokens have no value{_in_period(economy, period)}: nothing that traders want is "
+                "taxed then, so the bank cannot collect tokens that are of no use later. Tax a "
+                "good of that period."
+            )
     if economy.shape[1] == 1:
         return (
             "Tokens have no value with one type of trader: identical members gain nothing from "
             "trading, so no tax is paid. Add a trader with other endowments or tastes."
         )
-    return next(filter(None, map(_spending_obstacle, _unlinked_markets(economy))), None)
+    for period, market in enumerate(_unlinked_markets(economy)):
+        if reason := _spending_obstacle(market, _in_period(economy, period)):
+            return reason
+    return None
 
 
-def _spending_obstacle(market: Market) -> str | None:
+def _spending_obstacle(market: Market, when: str) -> str | None:
     """The tax must come to the tokens issued, which caps the value of all sales."""
     debts = float(market.counts @ np.maximum(-market.money, 0.0))
-    lowest = float(market.wedges[market.wanted].min())
+    lowest = _wedge_of(market)
     most_sales = market.tokens_issued / lowest if lowest else np.inf
     if debts > most_sales * (1 + 1e-12):
         return (
-            f"The poll tax cannot be paid. Its payers must raise {debts:.6g} tokens by selling, "
-            f"but at this tax rate the tokens issued allow sales of at most {most_sales:.6g}. "
-            "Lower the poll tax or the tax rate, or issue more tokens."
+            f"The poll tax cannot be paid{when}. Its payers must raise {debts:.6g} tokens by "
+            "selling, but at this tax rate the tokens issued allow sales of at most "
+            f"{most_sales:.6g}. Lower the poll tax or the tax rate, or issue more tokens."
         )
     if market.wanted.sum() == 1 and debts < most_sales * (1 - 1e-12):
         return (
-            "Tokens have no value with one good: nobody sells it in order to buy it back, so too "
-            "little tax is paid for the bank to collect its tokens. Add a second good that "
+            f"Tokens have no value with one good{when}: nobody sells it in order to buy it back, "
+            "so too little tax is paid for the bank to collect its tokens. Add a second good that "
             "traders want."
         )
     return None

@@ -24,7 +24,8 @@ class Outcome:
     @property
     def present_values(self) -> Floats:
         """Of a token in each period."""
-        return 1 / np.cumprod(np.append(1.0, 1 + self.interest_rates[:-1]))
+        values: Floats = 1 / np.cumprod(np.append(1.0, 1 + self.interest_rates[:-1]))
+        return values
 
     def by_period(
         self, markets: Sequence[Market]

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from tokeneq.equilibrium import valuations
+from tokeneq.equilibrium import bands, constraints
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check
 from tokeneq.equilibrium.existence import critical_tax_rate
+from tokeneq.equilibrium.notes import notes_on
 from tokeneq.errors import InputError, listed, suggestion
 
 
@@ -54,11 +54,10 @@ class Equilibrium(Allocation):
     def price_bands(self) -> pd.DataFrame:
         """The lowest and highest price of each good, the other prices staying as they are.
 
-        They differ only for a good that nobody trades, and are NaN where Leontief traders hold it.
+        They differ only for a good that nobody trades. An end is 0 or infinite if no trader would
+        ever buy, or sell.
         """
-        outcome = self.outcome
-        periods = outcome.by_period(self.economy.markets)
-        low, high = zip(*(valuations.price_bands(*period) for period in periods), strict=True)
+        low, high = bands.price_bands(self.economy, self.outcome)
         return pd.concat([self.by_good(low, "lowest"), self.by_good(high, "highest")], axis=1)
 
     @property
@@ -68,66 +67,29 @@ class Equilibrium(Allocation):
         The constraint that taxes a set of goods binds exactly when the set has every good in
         `must_include` (those bought), any of `may_include` (those held, or untaxed) and no other.
         """
-        goods, outcome = self.economy.goods.to_numpy(), self.outcome
-        taxed = (self.economy.markets[0].wedges * outcome.prices > 0)[:, None]
-        must = ((outcome.trades > 0) & taxed).reshape(-1, len(goods))
-        may = ((outcome.trades == 0) | ~taxed).reshape(-1, len(goods))
-        columns = {
-            "must_include": [tuple(goods[row]) for row in must],
-            "may_include": [tuple(goods[row]) for row in may],
-        }
-        return pd.DataFrame(columns, index=self.economy.dated(self.economy.traders))
+        return constraints.binding_constraints(self.economy, self.outcome)
 
-    def constraint_multipliers(self, trader: str) -> "pd.Series[float]":
-        """Multipliers of one trader's constraints in the paper's form, as shares that sum to 1."""
-        economy, market = self.economy, self.economy.market
-        if trader not in economy.traders:
-            raise InputError(
-                f"There is no trader {trader!r}." + suggestion(trader, economy.traders)
-            )
-        row = economy.traders.get_loc(trader)
-        prices, holdings, trades = (
-            self.outcome.prices[0],
-            self.outcome.holdings[0],
-            self.outcome.trades[0],
-        )
-        worth = np.exp(valuations.log_valuations(market, prices, holdings, trades)[row])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            places = (worth / market.selling_prices(prices) - 1) / market.wedges
-        # Any place will do where the valuation is undefined or the good bears no tax.
-        places = np.clip(np.nan_to_num(places, nan=1.0), 0.0, 1.0)
-        places = np.where(trades[row] == 0, places, trades[row] > 0)
-        return valuations.nested_multipliers(places, economy.goods)
+    def constraint_multipliers(self, trader: str, period: str | None = None) -> "pd.Series[float]":
+        """Multipliers of one trader's constraints in the paper's form, as shares that sum to 1.
+
+        Name the `period` if there are several. Multipliers need not be unique; those of a trader
+        who trades nothing are the ones that belong to the value of a further token.
+        """
+        economy = self.economy
+        if period is None and economy.has_periods:
+            raise InputError(f"Name one of the periods too: {listed(economy.periods)}.")
+        when = 0 if period is None else _place("period", period, economy.periods)
+        who = _place("trader", trader, economy.traders)
+        return constraints.multipliers(economy, self.outcome, when, who)
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know before quoting the prices."""
-        economy, notes = self.economy, []
-        if economy.is_walrasian:
-            notes.append("With no tax and no tokens, prices are relative. They sum to 1.")
-        for period, market in enumerate(economy.markets):
-            prices, trades = self.outcome.prices[period], self.outcome.trades[period]
-            when = f" in period {economy.periods[period]!r}" if economy.has_periods else ""
-            offered = market.supply > 0
-            for chosen, note in (
-                (offered & ~market.wanted, "Nobody wants {}, so its price is 0."),
-                (
-                    ~offered & (not economy.has_periods),
-                    "Nobody owns or wants {}; its price of 0 is arbitrary.",
-                ),
-                (
-                    market.wanted & (prices == 0),
-                    "There is more of {} than anyone can use, so it is free.",
-                ),
-                (
-                    valuations.untraded_goods(market, prices, trades),
-                    "Nobody trades {}, so its price is not unique: any in its band would do "
-                    "(see price_bands).",
-                ),
-            ):
-                if chosen.any():
-                    notes.append(note.format(listed(economy.goods[chosen]) + when))
-        return notes
+        return list(self._notes)
+
+    @cached_property
+    def _notes(self) -> list[str]:
+        return notes_on(self.economy, self.outcome)
 
     def _headline(self) -> str:
         _, traders, goods = self.economy.shape
@@ -135,3 +97,9 @@ class Equilibrium(Allocation):
             f"Equilibrium of {traders:,} traders and {goods:,} goods, by {self.method}; "
             f"largest residual {self.max_residual:.1e}"
         )
+
+
+def _place(kind: str, name: object, names: pd.Index) -> int:
+    if str(name) not in names:
+        raise InputError(f"There is no {kind} {name!r}." + suggestion(str(name), names))
+    return int(names.get_indexer(pd.Index([str(name)]))[0])

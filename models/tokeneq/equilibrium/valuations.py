@@ -1,75 +1,168 @@
-"""What traders' own valuations say about an equilibrium: price bands and binding constraints."""
+"""What a token is worth to each trader, in logs of utility.
+
+One who trades has a single value. One who trades nothing has a range: a further token would be
+spent at buying prices, and a token less would be raised at selling prices.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, Rows, row_blocks
+from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
-from tokeneq.economy.utilities.base import Margins, log_of
+from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
+from tokeneq.equilibrium.blocks import over_blocks
+from tokeneq.equilibrium.outcome import Outcome
+
+
+class Terms(NamedTuple):
+    """Log prices by good: what a seller keeps, and what a buyer pays on top of that."""
+
+    selling: Floats
+    markups: Floats
+
+    @classmethod
+    def at(cls, market: Market, prices: Floats) -> "Terms":
+        return cls(log_of(market.selling_prices(prices)), np.log1p(market.wedges))
+
+
+class Range(NamedTuple):
+    """What a further token would buy, and what giving one up would cost."""
+
+    least: Floats
+    most: Floats
+
+    def within(self, other: "Range") -> "Range":
+        return Range(np.maximum(self.least, other.least), np.minimum(self.most, other.most))
+
+
+def terms_of(economy: Economy, outcome: Outcome) -> list[Terms]:
+    return list(map(Terms.at, economy.markets, outcome.prices))
+
+
+def margins_by_family(
+    market: Market, terms: Terms, holdings: Floats, trades: Floats, block: slice = slice(None)
+) -> Iterator[tuple[Utility, Rows, Tastes, Margins]]:
+    """`holdings` and `trades` are those of all traders; rows count from the block's start."""
+    for family, rows, tastes in market.by_family(block):
+        traded = trades[block][rows]
+        cost_of_more, gain_from_less = (traded >= 0) * terms.markups, (traded > 0) * terms.markups
+        cost_of_more += terms.selling
+        gain_from_less += terms.selling
+        held = holdings[block][rows]
+        yield family, rows, tastes, Margins(held, cost_of_more, gain_from_less, market.negligible)
+
+
+def own_ranges(economy: Economy, outcome: Outcome, terms: list[Terms] | None = None) -> Range:
+    """By period and trader, the values that the choices of that period alone allow."""
+    least, most = np.empty((2, *economy.shape[:2]))
+    by_period = terms or terms_of(economy, outcome)
+
+    def fill(period: int, block: slice) -> None:
+        choices = outcome.holdings[period], outcome.trades[period]
+        families = margins_by_family(economy.markets[period], by_period[period], *choices, block)
+        for family, rows, tastes, margins in families:
+            bounds = family.money_value_bounds(tastes, margins)
+            least[period, block][rows], most[period, block][rows] = bounds
+
+    over_blocks(economy, fill)
+    return Range(least, most)
+
+
+def of_the_others(combine: np.ufunc, values: Floats, neutral: float, axis: int) -> Floats:
+    """At each place along an axis, the values at all other places combined."""
+    values = np.moveaxis(values, axis, 0)
+    others = np.full_like(values, neutral)
+    others[1:] = combine.accumulate(values[:-1])
+    others[:-1] = combine(others[:-1], combine.accumulate(values[:0:-1])[::-1])
+    return np.moveaxis(others, 0, axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """How saving ties together a trader's values in different periods.
+
+    With loans they are all equal once discounted. With durable tokens alone they cannot rise, and
+    are level while the trader hoards.
+    """
+
+    discounting: Floats  # by period and trader: added to a value, to compare it with the first
+    loans: bool
+    hoarding: Flags | None  # by period and trader; None unless own hoards are the link
+
+    @classmethod
+    def of(cls, economy: Economy, outcome: Outcome) -> "Links":
+        patience: Floats = np.arange(economy.shape[0], dtype=float)[:, None] * np.log(
+            economy.discounts
+        )
+        if economy.has_periods and economy.policy.loans:
+            return cls(patience - log_of(outcome.present_values)[:, None], True, None)
+        return cls(patience, False, outcome.hoards > 0 if economy.can_hoard else None)
+
+    def from_other_periods(self, own: Range) -> Range:
+        """By period and trader, the values that the choices of all other periods allow."""
+        least, most = own.least + self.discounting, own.most + self.discounting
+        low, high = np.full_like(least, -np.inf), np.full_like(most, np.inf)
+        if self.loans:
+            low = of_the_others(np.maximum, least, -np.inf, 0)
+            high = of_the_others(np.minimum, most, np.inf, 0)
+        elif self.hoarding is not None:
+            low[:-1] = np.maximum.accumulate(least[:0:-1])[::-1]
+            high[1:] = np.minimum.accumulate(most[:-1])
+            earlier, later = np.full_like(least[0], -np.inf), np.full_like(most[0], np.inf)
+            for now in range(1, len(least)):
+                carried = np.maximum(earlier, least[now - 1])
+                earlier = np.where(self.hoarding[now - 1], carried, -np.inf)
+                low[now] = np.maximum(low[now], earlier)
+                later = np.where(self.hoarding[-now - 1], np.minimum(later, most[-now]), np.inf)
+                high[-now - 1] = np.minimum(high[-now - 1], later)
+        return Range(low - self.discounting, high - self.discounting)
+
+
+def money_ranges(economy: Economy, outcome: Outcome) -> Range:
+    """By period and trader, the values that all the trader's choices together allow."""
+    own = own_ranges(economy, outcome)
+    return own.within(Links.of(economy, outcome).from_other_periods(own))
+
+
+def log_marginals(market: Market, holdings: Floats, block: slice = slice(None)) -> Floats:
+    """Of a block of traders, out of all traders' holdings. NaN for Leontief traders."""
+    marginals = np.empty(holdings[block].shape)
+    for family, rows, tastes in market.by_family(block):
+        marginals[rows] = family.log_marginal(tastes, holdings[block][rows])
+    return marginals
 
 
 def money_values(market: Market, prices: Floats, holdings: Floats, trades: Floats) -> Floats:
-    """Each trader's log marginal utility of a token; the middle, where there is a range."""
-    selling, buying = log_of(market.selling_prices(prices)), log_of(market.buying_prices(prices))
+    """The middle of each trader's range in one period. That suits a start, but proves nothing."""
     values = np.empty(len(holdings))
-    for family, rows, tastes in market.by_family():
-        margins = Margins(
-            holdings[rows],
-            np.where(trades[rows] < 0, selling, buying),
-            np.where(trades[rows] > 0, buying, selling),
-            market.negligible,
-        )
+    terms = Terms.at(market, prices)
+    for family, rows, tastes, margins in margins_by_family(market, terms, holdings, trades):
         best, worst = family.money_value_bounds(tastes, margins)
         values[rows] = np.where(np.isfinite(worst), (best + np.nan_to_num(worst)) / 2, best)
     return values
 
 
 def log_valuations(market: Market, prices: Floats, holdings: Floats, trades: Floats) -> Floats:
-    """Log of what one more unit is worth to each trader, in tokens. NaN for Leontief traders."""
-    marginals = np.empty(market.shape)
-    for family, rows, tastes in market.by_family():
-        marginals[rows] = family.log_marginal(tastes, holdings[rows])
+    """Log of what one more unit is worth to each trader, in tokens valued at `money_values`."""
+    values = money_values(market, prices, holdings, trades)
     with np.errstate(invalid="ignore"):
-        return marginals - money_values(market, prices, holdings, trades)[:, None]
+        return log_marginals(market, holdings) - values[:, None]
+
+
+def nobody_trades(prices: Floats, trades: Floats) -> Flags:
+    """The priced goods that nobody buys or sells."""
+    untraded = prices > 0
+    for block in row_blocks(*trades.shape):
+        untraded &= ~trades[block].any(axis=0)
+        if not untraded.any():
+            break
+    return untraded
 
 
 def untraded_goods(market: Market, prices: Floats, trades: Floats) -> Flags:
-    """Priced goods that nobody buys or sells. The tax leaves a band of prices for each."""
-    return (prices > 0) & (market.wedges > 0) & ~trades.any(axis=0)
-
-
-def price_bands(
-    market: Market, prices: Floats, holdings: Floats, trades: Floats
-) -> tuple[Floats, Floats]:
-    """For an untraded good, the quoted prices between which it stays so; else the price itself."""
-    idle = untraded_goods(market, prices, trades)
-    low, high = prices.copy(), prices.copy()
-    if idle.any():
-        valuations = np.exp(log_valuations(market, prices, holdings, trades)[:, idle])
-        owned = market.endowments[:, idle] > 0
-        low[idle] = valuations.max(axis=0) * (prices / market.buying_prices(prices + ~idle))[idle]
-        high[idle] = (
-            np.where(owned, valuations, np.inf).min(axis=0)
-            * (prices / market.selling_prices(prices + ~idle))[idle]
-        )
-    return low, high
-
-
-def mid_band_prices(market: Market, prices: Floats, holdings: Floats, trades: Floats) -> Floats:
-    """Prices with each untraded good in the middle of its band, so that all methods agree."""
-    low, high = price_bands(market, prices, holdings, trades)
-    middle = np.sqrt(low) * np.sqrt(high)
-    return np.where((low < high) & (middle > 0) & (middle < np.inf), middle, prices)
-
-
-def nested_multipliers(valuation_places: Floats, goods: pd.Index) -> "pd.Series[float]":
-    """Shares of the marginal utility of money on the paper's constraints, by taxed set.
-
-    `valuation_places` runs from 0 at the selling price to 1 at the buying price. A good's place is
-    the sum of the shares of the sets that hold it, so nested sets in that order are enough.
-    """
-    order = np.argsort(-valuation_places, kind="stable")
-    shares = -np.diff(np.concatenate([[1.0], valuation_places[order], [0.0]]))
-    sets = [tuple(goods[np.sort(order[:size])]) for size in range(len(order) + 1)]
-    index = pd.Index(sets, name="taxed_goods", tupleize_cols=False)
-    return pd.Series(shares, index=index, name="multiplier")[shares > 1e-12]
+    """Those of them that are taxed. The tax leaves a band of prices for each."""
+    return nobody_trades(prices * (market.wedges > 0), trades)

@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.bands import centred
 from tokeneq.equilibrium.check import Check, check_outcome
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium, SolverInfo
-from tokeneq.equilibrium.valuations import mid_band_prices
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.solvers.joint.routes.interface import Options
 
@@ -76,11 +76,8 @@ class Search:
         self.report("checking")
         outcome = proposal.outcome
         candidates = [outcome]
-        if centre:
-            periods = outcome.by_period(economy.markets)
-            prices = np.array([mid_band_prices(*period) for period in periods])
-            if not np.array_equal(prices, outcome.prices, equal_nan=True):
-                candidates.insert(0, replace(outcome, prices=prices))
+        if centre and (moved := centred(economy, outcome)) is not outcome:
+            candidates.insert(0, moved)
         for candidate in candidates:
             check = check_outcome(economy, candidate)
             if check.passed:

@@ -1,0 +1,154 @@
+"""The prices between which a good that nobody trades stays untraded."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Floats
+from tokeneq.economy.economy import Economy
+from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
+from tokeneq.economy.utilities.leontief import Leontief
+from tokeneq.equilibrium.blocks import over_blocks
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.valuations import (
+    Links,
+    Range,
+    Terms,
+    margins_by_family,
+    nobody_trades,
+    of_the_others,
+    own_ranges,
+    terms_of,
+    untraded_goods,
+)
+
+TIE = 1e-7  # in logs: the check allows gaps of 1e-8, so a band this narrow is a point
+FAR = 600.0  # a log price that stands for none or infinity, and can still be added to
+_ROUNDING = 1e-12
+_MOST_ROUNDS = 40
+
+
+class Bands(NamedTuple):
+    """Log selling prices, by period and good."""
+
+    low: Floats
+    high: Floats
+
+
+def price_bands(economy: Economy, outcome: Outcome) -> tuple[Floats, Floats]:
+    """The lowest and highest quoted price of each good, all other prices staying as they are."""
+    prices = outcome.prices
+    idle = np.array(list(map(nobody_trades, prices, outcome.trades)))
+    if not idle.any():
+        return prices, prices
+    terms = terms_of(economy, outcome)
+    low, high = _bands(economy, outcome, Links.of(economy, outcome), idle, terms)
+    selling = np.array([period.selling for period in terms])
+    with np.errstate(all="ignore"):
+        wide = idle & (high - low > TIE)
+        down, up = np.minimum(low - selling, 0.0), np.maximum(high - selling, 0.0)
+        lowest, highest = (np.where(wide, prices * np.exp(move), prices) for move in (down, up))
+    return lowest, highest
+
+
+def centred(economy: Economy, outcome: Outcome) -> Outcome:
+    """With each untraded, taxed good at the middle of its band, so that all methods agree.
+
+    The outcome itself is returned if nothing moves.
+    """
+    prices = outcome.prices
+    idle = np.array(list(map(untraded_goods, economy.markets, prices, outcome.trades)))
+    if not idle.any():
+        return outcome
+    with np.errstate(all="ignore"):
+        anchored = (idle != (prices > 0)).any()
+        if anchored and (bands := joint_bands(economy, outcome, Links.of(economy, outcome), idle)):
+            bounded = idle & (bands.low > -0.75 * FAR) & (bands.high < 0.75 * FAR)
+            middle = economy.markets[0].quoted_prices(np.exp((bands.low + bands.high) / 2))
+            outcome = replace(outcome, prices=np.where(bounded, middle, prices))
+        return _summing_to_one(economy, outcome) if economy.is_walrasian else outcome
+
+
+def _summing_to_one(economy: Economy, outcome: Outcome) -> Outcome:
+    sums, rates = outcome.prices.sum(axis=1), outcome.interest_rates
+    if economy.policy.loans:
+        rates = np.append((1 + rates[:-1]) * sums[:-1] / sums[1:] - 1, 0.0)
+    return replace(outcome, prices=outcome.prices / sums[:, None], interest_rates=rates)
+
+
+def joint_bands(economy: Economy, outcome: Outcome, links: Links, idle: Flags) -> Bands | None:
+    """How far the `idle` goods' prices can move when all may move. None if no prices will do.
+
+    A trader who trades nothing ties these prices to each other. So each starts free, and every
+    round narrows it by what the others' ends allow.
+    """
+    now = terms_of(economy, outcome)
+    selling = np.array([terms.selling for terms in now])
+    low, high = np.where(idle, -FAR, selling), np.where(idle, FAR, selling)
+    for _ in range(min(int(idle.sum()) + 1, _MOST_ROUNDS)):
+        widths = np.where(idle, high - low, 0.0)
+        terms = [Terms(low[t], now[t].markups + widths[t]) for t in range(len(now))]
+        found = _bands(economy, outcome, links, idle, terms)
+        narrower = idle & ((found.low > low + _ROUNDING) | (found.high < high - _ROUNDING))
+        low = np.where(narrower, np.maximum(low, found.low), low)
+        high = np.where(narrower, np.minimum(high, found.high), high)
+        if (low > high + TIE / 100).any():
+            return None
+        if not narrower.any() or idle.sum() == 1:
+            return Bands(low, high)
+    return None
+
+
+def _bands(
+    economy: Economy, outcome: Outcome, links: Links, idle: Flags, terms: list[Terms]
+) -> Bands:
+    """Below a band someone would buy the good, and above it an owner would sell."""
+    elsewhere = Range(np.full(economy.shape[:2], -np.inf), np.full(economy.shape[:2], np.inf))
+    if economy.periods_are_linked or links.hoarding is not None:
+        elsewhere = links.from_other_periods(own_ranges(economy, outcome, terms))
+
+    def limits(period: int, block: slice) -> tuple[Floats, Floats]:
+        market, goods = economy.markets[period], idle[period]
+        buying, selling = np.full(len(goods), -np.inf), np.full(len(goods), np.inf)
+        if not goods.any():
+            return buying, selling
+        choices = outcome.holdings[period], outcome.trades[period]
+        families = margins_by_family(market, terms[period], *choices, block)
+        for family, rows, tastes, margins in families:
+            allowed = Range(*(side[period, block][rows, None] for side in elsewhere))
+            of_family = _basket_limits if isinstance(family, Leontief) else _smooth_limits
+            bids, asks = of_family(family, tastes, margins, allowed)
+            buying = np.fmax(buying, np.fmax.reduce(bids, axis=0))
+            selling = np.fmin(selling, np.fmin.reduce(asks, axis=0))
+        return buying, selling
+
+    found = np.array(over_blocks(economy, limits))
+    markups = np.log1p(economy.markets[0].wedges)
+    return Bands(found[:, :, 0].max(axis=1) - markups, found[:, :, 1].min(axis=1))
+
+
+def _smooth_limits(
+    family: Utility, tastes: Tastes, margins: Margins, allowed: Range
+) -> tuple[Floats, Floats]:
+    """By trader and good, the log prices at which the trader would begin to buy, and to sell."""
+    marginal = family.log_marginal(tastes, np.maximum(margins.holdings, margins.negligible))
+    held = margins.holdings > margins.negligible
+    gain = marginal - margins.log_cost_of_more
+    loss = np.where(held, marginal - margins.log_gain_from_less, np.inf)
+    least = np.fmax(of_the_others(np.fmax, gain, -np.inf, 1), allowed.least)
+    most = np.fmin(of_the_others(np.fmin, loss, np.inf, 1), allowed.most)
+    return marginal - most, np.where(held, marginal - least, np.inf)
+
+
+def _basket_limits(
+    family: Utility, tastes: Tastes, margins: Margins, allowed: Range
+) -> tuple[Floats, Floats]:
+    """One who needs whole baskets heeds a price only in choosing between periods."""
+    weights = tastes.weights
+    cost = of_the_others(np.add, weights * np.exp(margins.log_cost_of_more), 0.0, 1)
+    refund = of_the_others(np.add, weights * np.exp(margins.log_gain_from_less), 0.0, 1)
+    bids = log_of(np.maximum(np.exp(-allowed.most) - cost, 0.0) / weights)
+    asks = log_of(np.maximum(np.exp(-allowed.least) - refund, 0.0) / weights)
+    has_some = family.value(tastes, margins.holdings)[:, None] > 0
+    return np.where(weights > 0, bids, -np.inf), np.where(has_some & (weights > 0), asks, np.inf)

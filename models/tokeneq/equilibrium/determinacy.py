@@ -1,0 +1,145 @@
+"""Which prices an equilibrium's conditions leave open."""
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Indices, row_blocks
+from tokeneq.economy.economy import Economy
+from tokeneq.economy.utilities.leontief import Leontief
+from tokeneq.equilibrium.bands import TIE
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.valuations import (
+    Links,
+    log_marginals,
+    margins_by_family,
+    money_ranges,
+    terms_of,
+)
+
+PINNED = -1  # in place of a group: the price is 0, or the tax fixes it
+
+
+def price_groups(economy: Economy, outcome: Outcome) -> Indices:
+    """By period and good, a number shared by the prices that cannot move against each other.
+
+    Two prices are held together by a trader who trades both goods, or is indifferent at the margin
+    both ways. A group in which tax is paid has its level fixed by the tokens. Any other group can
+    be scaled a little on its own, and every condition still holds.
+    """
+    priced = outcome.prices > 0
+    if _trade_joins_everything(economy, outcome):
+        apart = not economy.policy.loans
+        whole = np.arange(len(priced))[:, None] * apart if economy.is_walrasian else PINNED
+        return np.where(priced, whole, PINNED)
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    with np.errstate(all="ignore"):
+        ties, nodes = _ties(economy, outcome)
+    graph = coo_array((np.ones(ties.shape[1]), tuple(ties)), shape=(nodes, nodes))
+    groups = connected_components(graph, connection="strong")[1][: priced.size]
+    groups = groups.reshape(priced.shape).astype(np.intp)
+    taxed = priced & (economy.markets[0].wedges > 0) & outcome.trades.any(axis=1)
+    return np.where(priced & ~np.isin(groups, groups[taxed]), groups, PINNED)
+
+
+def _trade_joins_everything(economy: Economy, outcome: Outcome) -> bool:
+    """The usual case, which the first block of traders settles."""
+    joined = np.zeros(economy.shape[1], dtype=bool)
+    for period, (market, prices, _, trades) in enumerate(outcome.by_period(economy.markets)):
+        priced, reached = prices > 0, np.zeros(len(prices), dtype=bool)
+        if not economy.policy.loans:
+            joined[:] = False
+        for block in row_blocks(*market.shape):
+            traded = (trades[block] != 0) & priced
+            if not economy.is_walrasian:
+                reached |= traded.any(axis=0) & (market.wedges > 0)
+            elif not reached.any() and not (period and economy.policy.loans):
+                reached = traded[traded.sum(axis=1).argmax()].copy()
+            for _ in range(3):
+                joined[block] |= traded[:, reached].any(axis=1)
+                reached |= traded[joined[block]].any(axis=0)
+            if (reached == priced).all():
+                break
+        else:
+            return False
+    return True
+
+
+def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
+    """Edges from each price to those that cannot fall unless it does, and the number of nodes.
+
+    The nodes are the dated goods, and then the cost of utility to each dated trader. One who trades
+    is merged with a good traded, which keeps the graph small.
+    """
+    periods, traders, goods = economy.shape
+    nodes = periods * (goods + traders)
+    node_of = periods * goods + np.arange(periods * traders).reshape(periods, traders)
+    values, links = money_ranges(economy, outcome), Links.of(economy, outcome)
+    single = values.most - values.least <= TIE
+    edges = []
+    for period, terms in enumerate(terms_of(economy, outcome)):
+        market, priced = economy.markets[period], outcome.prices[period] > 0
+        holdings, trades = outcome.holdings[period], outcome.trades[period]
+        floored = np.maximum(holdings, market.negligible)
+        for block in row_blocks(traders, goods):
+            traded = (trades[block] != 0) & priced
+            own = node_of[period, block]
+            own[:] = np.where(traded.any(axis=1), period * goods + traded.argmax(axis=1), own)
+            would_buy, would_sell = np.zeros((2, *traded.shape), dtype=bool)
+            worth = log_marginals(market, floored, block) - values.least[period, block, None]
+            families = margins_by_family(market, terms, holdings, trades, block)
+            for family, rows, tastes, margins in families:
+                if isinstance(family, Leontief):
+                    buys = sells = (tastes.weights > 0) & economy.periods_are_linked
+                else:
+                    buys = worth[rows] >= margins.log_cost_of_more - 2 * TIE
+                    sells = worth[rows] <= margins.log_gain_from_less + 2 * TIE
+                would_buy[rows] = buys
+                would_sell[rows] = sells & (margins.holdings > margins.negligible)
+            at_margin = single[period, block, None] & priced
+            who, what = np.nonzero(traded | would_buy & at_margin)
+            edges.append(np.unique(own[who] * nodes + period * goods + what))
+            who, what = np.nonzero(traded | would_sell & at_margin)
+            edges.append(np.unique((period * goods + what) * nodes + own[who]))
+    now, later = node_of[:-1], node_of[1:]
+    if links.loans:
+        forward = back = np.ones(now.shape, dtype=bool)
+    elif links.hoarding is not None:
+        level = np.abs(np.diff(values.least + links.discounting, axis=0)) <= 2 * TIE
+        back = links.hoarding[:-1]
+        forward = back | level & single[:-1] & single[1:]
+    else:
+        forward = back = np.zeros(now.shape, dtype=bool)
+    edges += [np.unique((now * nodes + later)[forward]), np.unique((later * nodes + now)[back])]
+    return np.array(np.divmod(np.concatenate(edges), nodes)), nodes
+
+
+def goods_in_fixed_proportions(economy: Economy, outcome: Outcome, period: int) -> Flags:
+    """Traded goods whose markets clear only together, which leaves a price without an equation.
+
+    Left and right shoes in equal supply are such goods, if only Leontief traders hold them.
+    """
+    market, holdings = economy.markets[period], outcome.holdings[period]
+    rigid = np.array([isinstance(family, Leontief) for family in market.families])
+    goods: Flags = (outcome.prices[period] > 0) & rigid.any()
+    blocks, rigid = row_blocks(*market.shape), rigid[market.family_of]
+    for block in blocks:
+        if goods.sum() < 2:
+            return np.zeros_like(goods)
+        goods &= ~holdings[block][~rigid[block]].any(axis=0)
+    goods &= outcome.trades[period].any(axis=0)
+    if goods.sum() < 2:
+        return np.zeros_like(goods)
+    # A triangular factor has the rank of all the baskets so far.
+    factor = np.zeros((0, goods.sum()))
+    for block in blocks:
+        baskets = holdings[block][rigid[block]][:, goods] / market.supply[goods]
+        sizes = baskets.max(axis=1, keepdims=True)
+        stacked = np.vstack([factor, baskets / np.where(sizes > 0, sizes, 1.0)])
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+        _, strengths, directions = np.linalg.svd(factor, full_matrices=False)
+        spanned = directions[strengths > 1e-11 * strengths.max(initial=0.0)]
+        if len(spanned) == goods.sum():
+            break
+    goods[goods] = (spanned**2).sum(axis=0) < 1 - 1e-9
+    return goods

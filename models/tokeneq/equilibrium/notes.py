@@ -1,0 +1,130 @@
+"""What a reader must know before quoting an equilibrium's prices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Indices
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.determinacy import PINNED, goods_in_fixed_proportions, price_groups
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.valuations import nobody_trades
+from tokeneq.errors import listed
+
+_MOST_OF_A_KIND = 5
+
+
+def notes_on(economy: Economy, outcome: Outcome) -> list[str]:
+    return [*_on_scale(economy), *_on_free_goods(economy, outcome), *open_prices(economy, outcome)]
+
+
+def _on_scale(economy: Economy) -> Iterator[str]:
+    if economy.is_frictionless:
+        yield "With no tax and no tokens, prices are relative. They sum to 1."
+    elif economy.is_walrasian:
+        yield (
+            "With no tokens, nothing taxed is traded and no tax is due, so the price level is not "
+            "determined: every condition holds at any price level. Prices are relative, and "
+            "sum to 1."
+        )
+
+
+def _on_free_goods(economy: Economy, outcome: Outcome) -> Iterator[str]:
+    offered = np.array([market.supply > 0 for market in economy.markets])
+    wanted = np.array([market.wanted for market in economy.markets])
+    yield from _about(economy, offered & ~wanted, "Nobody wants {}, so its price is 0.")
+    absent = ~offered & (not economy.has_periods)
+    yield from _about(economy, absent, "Nobody owns or wants {}; its price of 0 is arbitrary.")
+    free = wanted & (outcome.prices == 0)
+    yield from _about(economy, free, "There is more of {} than anyone can use, so it is free.")
+
+
+def open_prices(economy: Economy, outcome: Outcome) -> Iterator[str]:
+    """A sentence for each way in which prices are not determined."""
+    groups = price_groups(economy, outcome)
+    sizes = np.bincount(groups.ravel() - PINNED)[groups - PINNED]
+    untraded = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
+    # With relative prices, a good that has no other to be compared with is determined.
+    by_period = economy.is_walrasian and not economy.policy.loans
+    priced = (outcome.prices > 0).sum(axis=1 if by_period else None, keepdims=True)
+    movable = (groups != PINNED) & ((sizes < priced) | (not economy.is_walrasian))
+    alone = movable & (sizes == 1) & untraded
+    yield from _about(
+        economy,
+        alone,
+        "Nobody trades {}, so its price is not unique: any in its band would do (see price_bands).",
+    )
+    groups = np.where(movable & ~alone, groups, PINNED)
+    if economy.is_walrasian:
+        yield from _on_islands(economy, groups, by_period)
+    else:
+        yield from _on_untaxed_groups(economy, groups)
+    rigid = [goods_in_fixed_proportions(economy, outcome, t) for t in range(economy.shape[0])]
+    yield from _about(
+        economy,
+        np.array(rigid),
+        "The prices of {} are not determined: these goods are used only in fixed proportions, "
+        "which their supplies just fit. Other prices, with other holdings, clear the same markets.",
+    )
+    if not economy.is_walrasian and not economy.periods_are_linked:
+        lone = np.array([market.wanted & (market.wanted.sum() == 1) for market in economy.markets])
+        yield from _about(
+            economy,
+            lone,
+            "The price of {} is not determined: it is sold only to pay the poll tax, which brings "
+            "the bank the same tax at any price that lets it be paid.",
+        )
+
+
+def _on_islands(economy: Economy, groups: Indices, by_period: bool) -> Iterator[str]:
+    spans = np.eye(len(groups), dtype=bool) if by_period else np.ones((1, len(groups)), dtype=bool)
+    split = [span for span in spans if len(set(groups[span].ravel()) - {PINNED}) > 1]
+    for span in split[:_MOST_OF_A_KIND]:
+        within = np.where(span[:, None], groups, PINNED)
+        note = (
+            "Relative prices are not determined between groups of goods that are never traded for "
+            f"each other: {_described(economy, within)}. Only the ratios within each group are."
+        )
+        if economy.has_periods and not by_period:
+            note += " Interest rates, price levels and inflation depend on that arbitrary choice."
+        yield note
+    if len(split) > _MOST_OF_A_KIND:
+        yield f"The same holds in {len(split) - _MOST_OF_A_KIND:,} more periods."
+
+
+def _on_untaxed_groups(economy: Economy, groups: Indices) -> Iterator[str]:
+    if (groups != PINNED).any():
+        yield (
+            "The level of prices is not determined in a group of goods that is never traded for "
+            f"anything taxed, since only the tax fixes it: {_described(economy, groups)}. The "
+            "price level and the volume of trade depend on that arbitrary choice."
+        )
+
+
+def _described(economy: Economy, groups: Indices) -> str:
+    numbers = list(dict.fromkeys(groups[groups != PINNED].tolist()))
+    shown = []
+    for number in numbers[:_MOST_OF_A_KIND]:
+        parts = _named(economy, groups == number)
+        shown.append(f"({'; '.join(parts[:2])}{'; and others' * (len(parts) > 2)})")
+    more = len(numbers) - len(shown)
+    return ", ".join(shown) + f" and {more:,} more" * bool(more)
+
+
+def _named(economy: Economy, chosen: Flags) -> list[str]:
+    """Goods chosen by period, in words. Periods with the same goods are named together."""
+    alike: dict[bytes, list[int]] = {}
+    for period in np.flatnonzero(chosen.any(axis=1)).tolist():
+        alike.setdefault(chosen[period].tobytes(), []).append(period)
+    names = []
+    for periods in alike.values():
+        when = f" in period{'s' * (len(periods) > 1)} {listed(economy.periods[periods])}"
+        names.append(listed(economy.goods[chosen[periods[0]]]) + when * economy.has_periods)
+    return names
+
+
+def _about(economy: Economy, chosen: Flags, sentence: str) -> Iterator[str]:
+    names = _named(economy, chosen)
+    yield from map(sentence.format, names[:_MOST_OF_A_KIND])
+    if len(names) > _MOST_OF_A_KIND:
+        yield f"The same holds for {len(names) - _MOST_OF_A_KIND:,} more sets of goods and periods."
