@@ -10,7 +10,9 @@ from joblib import Parallel, delayed
 import tokeneq
 from benchmarks.economies import cornered_economy, dated_economy, hard_economy
 from benchmarks.measure import goal
-from tokeneq.solvers.reduced.method import newton_proposals
+from tokeneq.solvers.reduced.method import NEWTON
+from tokeneq.solvers.search.attempt import checked_attempt
+from tokeneq.solvers.search.fallback import fall_back
 from tokeneq.solvers.search.state import Search
 
 
@@ -37,7 +39,9 @@ def _survives_audit(result: tokeneq.Equilibrium) -> bool:
 def _has_equilibrium_after_all(economy: tokeneq.Economy) -> bool:
     search = Search()
     with np.errstate(all="ignore"):
-        return any(search.judge(economy, one) for one in newton_proposals(economy, None, search))
+        return bool(
+            checked_attempt(NEWTON, economy, None, search) or fall_back(NEWTON, economy, search)
+        )
 
 
 def _hard_trial(seed: int) -> list[str]:

@@ -7,15 +7,14 @@ import pandas as pd
 
 import tokeneq
 from tokeneq.analysis.welfare import Comparison
-from tokeneq.solvers.reduced.method import newton_applies
-from tokeneq.solvers.solve import MOST_PAIRS_FOR_IPOPT
+from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display
 
 _MOST_PAIRS_COMPARED = 1_000_000
 
 
 def second_solve_is_cheap(economy: tokeneq.Economy) -> bool:
-    most = _MOST_PAIRS_COMPARED if newton_applies(economy) else MOST_PAIRS_FOR_IPOPT
+    most = _MOST_PAIRS_COMPARED if needs_no_model(economy) else MOST_PAIRS_FOR_IPOPT
     return bool(np.prod(economy.shape) <= most)
 
 

@@ -12,7 +12,7 @@ import tokeneq
 from support import PAPER_PRICES
 from tokeneq import Economy, EquilibriumNotFound, InputError, NoMonetaryEquilibrium, solve
 from tokeneq.solvers import memory
-from tokeneq.solvers import solve as choosing
+from tokeneq.solvers import methods as choosing
 
 methods = pytest.mark.parametrize("method", ["ipopt", "newton"])
 
@@ -82,14 +82,15 @@ def test_auto_falls_back_and_names_the_method(paper, monkeypatch):
     assert solve(paper, ipopt_options={"max_iter": 0}).method == "newton"
     monkeypatch.setattr(choosing, "MOST_PAIRS_FOR_IPOPT", 5)
     assert solve(paper).method == "newton"
-    monkeypatch.setattr(choosing, "newton_proposals", lambda *_: iter(()))
+    silent = choosing.NEWTON._replace(attempt=lambda *_: iter(()))
+    monkeypatch.setitem(choosing.BY_NAME, "newton", silent)
     assert solve(paper).method == "ipopt"
 
 
 def test_auto_changes_method_above_20000_pairs():
     for traders, first in ((1000, "ipopt"), (1001, "newton")):
         economy = tokeneq.generate_economy(traders, 20)
-        assert choosing.methods_for(economy, "auto", "compact")[0] == first
+        assert choosing.methods_for(economy, "auto", "compact")[0].name == first
 
 
 def test_a_large_economy_is_still_refused_with_a_proof():

@@ -20,8 +20,10 @@ from tokeneq.errors import InputError
 from tokeneq.solvers import memory
 from tokeneq.solvers.joint.linearisation import Singular, Tangent
 from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.methods import BY_NAME
+from tokeneq.solvers.search.attempt import checked_attempt
 from tokeneq.solvers.search.state import OutOfTime, Search
-from tokeneq.solvers.solve import proposals, solve
+from tokeneq.solvers.solve import solve
 
 _SAME_PRICES = 1e-5  # in logs
 _SPREADS = (0.4, 1.2, 3.0)  # of the starts round the first equilibrium, in logs
@@ -143,10 +145,8 @@ def solve_all(
             if progress is not None:
                 progress(f"start {tried + 1}, {len(found)} found")
             search.iterations = 0
-            for proposal in proposals(economy, found[0].method, prices, search, persist=False):
-                if (result := search.judge(economy, proposal)) is not None:
-                    found += [result] * all(_differ(result, other) for other in found)
-                    break
+            if result := checked_attempt(BY_NAME[found[0].method], economy, prices, search, True):
+                found += [result] * all(_differ(result, other) for other in found)
             tried += 1
     found.sort(key=lambda result: result.outcome.prices.ravel().tolist())
     equilibria = Equilibria(tuple(found), tuple(map(stability, found)), tried)

@@ -8,22 +8,21 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import EquilibriumNotFound, InputError, require_one_of
-from tokeneq.formulation.limits import require_formulation
-from tokeneq.solvers import memory
+from tokeneq.errors import EquilibriumNotFound, InputError
+from tokeneq.solvers.joint.method import IPOPT
 from tokeneq.solvers.joint.routes.interface import Options
-from tokeneq.solvers.reduced.method import newton_applies, newton_proposals
-from tokeneq.solvers.search.state import OutOfTime, Proposal, Search
+from tokeneq.solvers.methods import methods_for, needs_no_model
+from tokeneq.solvers.search.attempt import verdicts
+from tokeneq.solvers.search.fallback import fall_back
+from tokeneq.solvers.search.interface import Guess, Method
+from tokeneq.solvers.search.state import OutOfTime, Search
 
-METHODS = ("auto", "ipopt", "newton")
-MOST_PAIRS_FOR_IPOPT = 20_000
 # Above this the existence test costs more than a solve, so it waits for a first failure.
 _MOST_PAIRS_TESTED_FIRST = 100_000
 
@@ -49,18 +48,31 @@ def solve(
     methods = methods_for(economy, method, formulation)
     first = _read_start(economy, start)
     refuse_if_evident(economy)
-    tested = methods[0] == "ipopt" or np.prod(economy.shape) <= _MOST_PAIRS_TESTED_FIRST
+    tested = methods[0] is IPOPT or np.prod(economy.shape) <= _MOST_PAIRS_TESTED_FIRST
     if tested:
         refuse_if_tax_too_high(economy)
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        for name in methods:
-            for proposal in proposals(economy, name, first, search):
-                if (result := search.judge(economy, proposal)) is not None:
-                    return result
-                if not tested:
-                    tested = True
-                    refuse_if_tax_too_high(economy)
+        for result in _tries(economy, methods, first, search):
+            if result is not None:
+                return result
+            if not tested:
+                tested = True
+                refuse_if_tax_too_high(economy)
     raise search.failure()
+
+
+def _tries(
+    economy: Economy, methods: list[Method], first: Guess, search: Search
+) -> Iterator[Equilibrium | None]:
+    """One run of Ipopt costs as much as many of Newton, so only its first may go before them."""
+    leader = methods[0]
+    yield from verdicts(leader, economy, first, search)
+    for method in sorted(methods, key=lambda method: method is IPOPT):
+        if method is not leader:
+            yield from verdicts(method, economy, first, search)
+        if first is not None:
+            yield from verdicts(method, economy, None, search)
+        yield fall_back(method, economy, search)
 
 
 def solve_nearby(economy: Economy, start: Any, **options: Any) -> Equilibrium:
@@ -68,50 +80,13 @@ def solve_nearby(economy: Economy, start: Any, **options: Any) -> Equilibrium:
 
     Each of the two tries has the whole `time_limit`.
     """
-    if newton_applies(economy):
+    if needs_no_model(economy):
         with suppress(EquilibriumNotFound):
             return solve(economy, "newton", start=start, **options)
     return solve(economy, start=start, **options)
 
 
-def methods_for(economy: Economy, method: str, formulation: str) -> list[str]:
-    """The methods to try, in order."""
-    if not isinstance(economy, Economy):
-        raise InputError("Give an Economy. read_economy makes one from files.")
-    require_one_of("method", method, METHODS)
-    require_formulation(economy, formulation)
-    newton = newton_applies(economy) and formulation == "compact"
-    if method == "newton" and not newton:
-        raise InputError(
-            "The newton method takes one period of CES or Cobb-Douglas traders without nests, and "
-            "has no enumerated formulation. Use ipopt or auto."
-        )
-    methods = [method]
-    if method == "auto":
-        methods = ["ipopt", "newton"] if newton else ["ipopt"]
-        if np.prod(economy.shape) > MOST_PAIRS_FOR_IPOPT:
-            methods.reverse()
-    if fitting := [name for name in methods if memory.fits(economy, name)]:
-        return fitting
-    helps = newton and memory.fits(economy, "newton")
-    raise memory.too_large(economy, methods[0], "The newton method would fit. Or: " * helps)
-
-
-def proposals(
-    economy: Economy,
-    method: str,
-    start: Outcome | Floats | None,
-    search: Search,
-    persist: bool = True,
-) -> Iterator[Proposal]:
-    if method == "newton":
-        return newton_proposals(economy, start, search, persist)
-    from tokeneq.solvers.joint.method import ipopt_proposals  # Pyomo is slow to import
-
-    return ipopt_proposals(economy, start, search, persist)
-
-
-def _read_start(economy: Economy, start: Any) -> Outcome | Floats | None:
+def _read_start(economy: Economy, start: Any) -> Guess:
     """An outcome for the same traders and goods, or else quoted prices by period."""
     periods, _, goods = economy.shape
     if start is None or (isinstance(start, Outcome) and start.holdings.shape == economy.shape):

@@ -20,7 +20,7 @@ from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputNote, NoMonetaryEquilibrium, TokeneqError
 from tokeneq.io.economies.reading import EconomyTables
 from tokeneq.io.tables.sources import Source
-from tokeneq.solvers.reduced.method import newton_applies
+from tokeneq.solvers.methods import needs_no_model
 from tokeneq.solvers.solve import solve, solve_nearby
 from tokeneq.studies.parameters import Parameter, Value, economy_with
 
@@ -144,7 +144,7 @@ def _solved(economy: Economy, task: Task) -> Equilibrium:
     settings = task.settings
     limit, options = settings.time_limit, settings.ipopt_options
     free_choice = (settings.method, settings.formulation) == ("auto", "compact")
-    if task.start is not None and free_choice and newton_applies(economy):
+    if task.start is not None and free_choice and needs_no_model(economy):
         return solve_nearby(economy, task.start, time_limit=limit / 2, ipopt_options=options)
     return solve(
         economy, settings.method, formulation=settings.formulation, start=task.start,

@@ -18,7 +18,7 @@ from tokeneq.errors import InputError, require_one_of
 from tokeneq.formulation.limits import FORMULATIONS
 from tokeneq.io.tables.writing import FORMATS, Blocks, replacing, staged, write_tables
 from tokeneq.solvers.joint.routes.interface import Options, as_text
-from tokeneq.solvers.solve import METHODS
+from tokeneq.solvers.methods import METHODS
 from tokeneq.studies import journal
 from tokeneq.studies.cluster import ClusterWorkers
 from tokeneq.studies.journal import Journal

@@ -87,7 +87,7 @@ class LocalWorkers:
 
 
 def _load_solver() -> None:
-    import tokeneq.solvers.joint.method  # noqa: F401
+    import tokeneq.solvers.joint.attempts  # noqa: F401
 
 
 _on_this_node = LocalWorkers(1)

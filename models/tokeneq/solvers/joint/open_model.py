@@ -17,12 +17,11 @@ from tokeneq.formulation.model import Assembly, assemble
 from tokeneq.formulation.parameters import economy_as_solved
 from tokeneq.formulation.penalty import penalty_form
 from tokeneq.solvers import memory
-from tokeneq.solvers.joint.attempts import ADJUSTMENT_STEPS
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.joint.routes.locate import find_ipopt
 from tokeneq.solvers.joint.run import COLD, WARM, run_ipopt, settle_ties
 from tokeneq.solvers.joint.solution import read_outcome
-from tokeneq.solvers.search.starts import rough_outcome, start_at
+from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_outcome, start_at
 from tokeneq.solvers.search.state import OutOfTime, Proposal, Search
 
 

@@ -12,6 +12,7 @@ from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.formulation.start import Start
 from tokeneq.solvers.reduced.system import ReducedSystem
 
+ADJUSTMENT_STEPS = 10
 _LEAST_SPENDING = 0.05  # of a trader's mean share of wealth
 
 
@@ -51,6 +52,11 @@ def spread_out(
         all_holdings[:, market.wanted], all_trades[:, market.wanted] = holdings, trades
         holdings, trades = all_holdings, all_trades
     return market.quoted_prices(prices), holdings, trades
+
+
+def rough_is_exact(economy: Economy) -> bool:
+    """Whether the traders of `rough_outcome` are the economy's own, so prices say everything."""
+    return not economy.has_periods and economy.market.is_ces
 
 
 def rough_outcome(

@@ -28,6 +28,7 @@ class Proposal(NamedTuple):
     method: str
     solver: SolverInfo
     refinement: float | None = None
+    converged: bool = False  # in the method's own opinion, which is enough only for a start
 
 
 class OutOfTime(Exception):

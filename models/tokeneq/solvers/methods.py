@@ -1,0 +1,52 @@
+"""The methods, and the fixed rule by which `auto` orders them."""
+
+import numpy as np
+
+from tokeneq.economy.economy import Economy
+from tokeneq.errors import InputError, require_one_of
+from tokeneq.formulation.limits import require_formulation
+from tokeneq.solvers import memory
+from tokeneq.solvers.joint.method import IPOPT
+from tokeneq.solvers.reduced.method import NEWTON
+from tokeneq.solvers.search.interface import Method
+
+BY_NAME = {method.name: method for method in (IPOPT, NEWTON)}
+METHODS = ("auto", *BY_NAME)
+MOST_PAIRS_FOR_IPOPT = 20_000
+# Where many bundles are best, as for linear and Leontief traders, Ipopt needs far more iterations.
+MOST_PAIRS_FOR_IPOPT_WITH_TIES = 2_000
+
+
+def methods_for(economy: Economy, method: str, formulation: str) -> list[Method]:
+    """The methods to try, in order."""
+    if not isinstance(economy, Economy):
+        raise InputError("Give an Economy. read_economy makes one from files.")
+    require_one_of("method", method, METHODS)
+    require_formulation(economy, formulation)
+    able = [one for one in BY_NAME.values() if one.obstacle(economy, formulation) is None]
+    if method == "auto":
+        chosen = able if _is_small(economy) else able[::-1]
+    elif obstacle := BY_NAME[method].obstacle(economy, formulation):
+        raise InputError(f"{obstacle} Use {' or '.join([*(one.name for one in able), 'auto'])}.")
+    else:
+        chosen = [BY_NAME[method]]
+    free = memory.available_bytes()
+    if fitting := [one for one in chosen if one.needed_bytes(economy) <= free]:
+        return fitting
+    remedy = "".join(
+        f"The {one.name} method would fit. Or: "
+        for one in able
+        if one.needed_bytes(economy) <= free
+    )
+    raise memory.too_large(economy, chosen[0].name, remedy)
+
+
+def _is_small(economy: Economy) -> bool:
+    ties = not all(family.unique_demand for family in economy.markets[0].families)
+    most = MOST_PAIRS_FOR_IPOPT_WITH_TIES if ties else MOST_PAIRS_FOR_IPOPT
+    return bool(np.prod(economy.shape) <= most)
+
+
+def needs_no_model(economy: Economy) -> bool:
+    """Whether a method takes the economy without Pyomo, which makes further solves cheap."""
+    return NEWTON.obstacle(economy, "compact") is None
