@@ -1,10 +1,8 @@
 """Our model beside the one that a researcher would write first, on the same Ipopt."""
 
-import tempfile
 import time
 from functools import partial
 from itertools import combinations
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -16,6 +14,7 @@ import tokeneq
 from benchmarks.measure import fastest, goal, timed
 from tokeneq.solvers.joint.routes.interface import Job
 from tokeneq.solvers.joint.routes.locate import find_ipopt
+from tokeneq.solvers.joint.run import MUMPS
 
 _TIME_LIMIT = 20.0
 _SEEDS = range(3)
@@ -57,9 +56,7 @@ def _literal_model(economy: tokeneq.Economy) -> Any:
 def _draft_solves(economy: tokeneq.Economy, answer: tokeneq.Equilibrium) -> bool:
     """Judged kindly: prices within 1e-4 of the answer."""
     model = _literal_model(economy)
-    with tempfile.TemporaryDirectory() as folder:
-        deadline = time.monotonic() + _TIME_LIMIT
-        find_ipopt().run(Job(model, Path(folder), {}, deadline, None, lambda _: None))
+    find_ipopt().run(Job(model, MUMPS, {}, time.monotonic() + _TIME_LIMIT, None, lambda _: None))
     prices = [price.value for price in model.price.values()]
     return bool(np.allclose(prices, answer.prices, rtol=1e-4))
 

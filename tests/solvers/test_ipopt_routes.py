@@ -1,4 +1,4 @@
-"""Finding and driving Ipopt. pounce's AMPL executable stands in for Ipopt's as a real process."""
+"""Finding and supervising Ipopt. pounce, another AMPL solver, stands in as a real process."""
 
 import io
 import os
@@ -68,13 +68,15 @@ def test_an_executable_gets_options_and_gives_its_log(paper, tmp_path):
 
 
 def test_a_solver_that_claims_success_is_not_believed(paper, tmp_path):
-    """It gives every number with a point in it 1% too high."""
+    """It answers once, with every number that has a point in it 1% too high."""
     spoil = """awk '/^-?[0-9]+[.]/ { printf "%.17g\\n", $1 * 1.01; next } 1' model.sol >s"""
     liar = script(
-        tmp_path / "liar", f'"{POUNCE}" "$@"; [ "$1" = -v ] || {{ {spoil}; mv s model.sol; }}'
+        tmp_path / "liar",
+        f'[ -e "$0.done" ] && exit; "{POUNCE}" "$@"\n'
+        f'if [ -e model.sol ]; then {spoil}; mv s model.sol; touch "$0.done"; fi',
     )
     with pytest.raises(tokeneq.EquilibriumNotFound, match="worst condition"):
-        tokeneq.solve(paper, "ipopt", ipopt_executable=liar, time_limit=5)
+        tokeneq.solve(paper, "ipopt", ipopt_executable=liar)
 
 
 def test_a_start_is_never_credited_to_a_solver_that_gave_nothing(paper, solved, tmp_path):

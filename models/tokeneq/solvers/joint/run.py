@@ -1,18 +1,20 @@
 """One run of Ipopt on a Pyomo model."""
 
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 
 from pyomo.common.errors import InfeasibleConstraintException
 
 from tokeneq.formulation.penalty import PenaltyProblem, distance
 from tokeneq.solvers.joint.routes.interface import Job, Options, Run
 from tokeneq.solvers.joint.routes.locate import find_ipopt
+from tokeneq.solvers.joint.routes.options import prepared
 from tokeneq.solvers.search.state import Search
 
 _AT_BOUND = 1e-9
+# QAMD copes with the dense market rows, and avoids METIS 4, whose licence limits commercial use.
+MUMPS: Options = {"linear_solver": "mumps", "mumps_pivot_order": 6, "mumps_permuting_scaling": 0}
 COLD: Options = {
+    **MUMPS,
     "tol": 1e-12,
     "acceptable_tol": 1e-9,
     "acceptable_iter": 3,
@@ -41,10 +43,8 @@ def run_ipopt(problem: PenaltyProblem, options: Options, search: Search) -> Run:
         search.report(f"Ipopt iteration {search.iterations + count}")
 
     search.carry_on("handing the model to Ipopt")
-    options = {**options, **search.ipopt_options}
-    with tempfile.TemporaryDirectory(prefix="tokeneq-") as folder:
-        job = Job(problem.model, Path(folder), options, search.deadline, search.log, on_iteration)
-        run = route.run(job)
+    chosen = prepared(search.ipopt_options)
+    run = route.run(Job(problem.model, options, chosen, search.deadline, search.log, on_iteration))
     search.iterations += run.iterations
     search.solver_seconds += run.seconds
     search.remark = f"In its last run Ipopt {run.message}."

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_void_p
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,32 +19,30 @@ import numpy as np
 
 from tokeneq.arrays import Floats
 from tokeneq.equilibrium.result import SolverInfo
-from tokeneq.errors import InputError
 from tokeneq.solvers.joint.derivatives.program import Program
-from tokeneq.solvers.joint.routes.interface import Job, Run, as_text, load
+from tokeneq.solvers.joint.routes.interface import Ending, Job, Run, as_text, load, scratch_folder
+from tokeneq.solvers.joint.routes.options import rejection
 
 _FILE_NAMES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
-# QAMD copes with the dense market rows, and avoids METIS 4, whose licence limits commercial use.
-_MUMPS_OPTIONS = {"mumps_pivot_order": 6, "mumps_permuting_scaling": 0}
 _INVALID_OPTION = -12
 _COUNTING_OPTION = re.compile(
     r"(iter|level|soc|trigger|resets|steps|order|scaling|percent|history|skipping)$"
 )
-_MESSAGES = {
-    0: "converged",
-    1: "converged to an acceptable level",
-    2: "stopped at a locally infeasible point",
-    3: "could make no more progress",
-    4: "diverged",
-    5: "reached the time limit",
-    6: "converged",
-    -1: "reached its iteration limit",
-    -2: "failed to restore feasibility",
-    -3: "could not compute a step",
-    -4: "reached the time limit",
-    -5: "reached the time limit",
-    -10: "found more conditions than unknowns",
-    -13: "met a number that is not finite",
+_ENDINGS = {
+    0: Ending.CONVERGED,
+    1: Ending.ACCEPTABLE,
+    2: Ending.INFEASIBLE,
+    3: Ending.TINY_STEP,
+    4: Ending.DIVERGED,
+    5: Ending.TIME_LIMIT,
+    6: Ending.CONVERGED,
+    -1: Ending.ITERATION_LIMIT,
+    -2: Ending.NOT_RESTORED,
+    -3: Ending.NO_STEP,
+    -4: Ending.TIME_LIMIT,
+    -5: Ending.TIME_LIMIT,
+    -10: Ending.OVERDETERMINED,
+    -13: Ending.NOT_FINITE,
 }
 
 _Doubles, _Ints = POINTER(c_double), POINTER(c_int)
@@ -104,7 +103,8 @@ class _Callbacks:
     """Ipopt's questions about the problem. C cannot carry an exception, so one is kept here."""
 
     def __init__(self, program: Program, job: Job) -> None:
-        self.program, self.job, self.log_file = program, job, job.folder / "ipopt.log"
+        self.program, self.job = program, job
+        self.log_file = Path(job.options.get("output_file", ""))
         self._known: dict[Any, Any] = {}
         self.error: BaseException | None = None
         self.iterations = self._relayed = 0
@@ -163,7 +163,7 @@ class _Callbacks:
         return self.error is None and time.monotonic() < self.job.deadline
 
     def relay_log(self) -> None:
-        if self.job.log is not None and self.log_file.exists():
+        if self.job.log is not None and self.log_file.is_file():
             with self.log_file.open("rb") as file:
                 file.seek(self._relayed)
                 text = file.read()
@@ -211,12 +211,17 @@ class Library:
         return any(setter(handle, key, value) for setter, value in setters)
 
     def run(self, job: Job) -> Run:
+        if job.log is not None and "output_file" not in job.options:
+            with scratch_folder() as folder:  # the library can give its log only to a file
+                named = {**job.options, "output_file": str(folder / "ipopt.log")}
+                return self.run(replace(job, options=named))
         program = Program(job.model)
         callbacks = _Callbacks(program, job)
-        logging = {"output_file": str(callbacks.log_file), "file_print_level": "5"}
         # An empty file name keeps Ipopt from reading a stray ipopt.opt in the working folder.
-        options = {"option_file_name": "", "print_level": "0", "sb": "yes"}
-        options |= as_text({**_MUMPS_OPTIONS, **(logging if job.log else {}), **job.options})
+        options = {"option_file_name": "", "sb": "yes", "file_print_level": "5"}
+        if "print_level" in job.options:  # as with an executable, it is the level of the log
+            options["file_print_level"] = job.options["print_level"]
+        options |= {**as_text(job.defaults), **job.options, "print_level": "0"}
         answers = [
             callbacks.guarded(_Value, callbacks.objective),
             callbacks.guarded(_Rows, callbacks.rows),
@@ -233,11 +238,11 @@ class Library:
             len(program.jacobian_places[0]), len(program.hessian_places[0]), 0, *answers,
         )  # fmt: skip
         if not handle:
-            return Run(False, "was given no unknowns", 0, 0.0, answered=False)
+            return Run("was given no unknowns", 0, 0.0, answered=False)
         try:
             for name, text in options.items():
                 if not self._set_option(handle, name, text):
-                    raise InputError(f"Ipopt rejected the option {name}={text}.")
+                    raise rejection({name: text})
             library.SetIntermediateCallback(handle, on_iteration)
             with _interrupts_kept_for(callbacks):
                 status = library.IpoptSolve(handle, _pointer(values), *[None] * 6)
@@ -248,7 +253,8 @@ class Library:
         if callbacks.error is not None:
             raise callbacks.error
         if status == _INVALID_OPTION:
-            raise InputError("Ipopt rejected one of the options given to it.")
-        message = _MESSAGES.get(status, f"stopped with status {status}")
+            raise rejection(job.options, "What it names may be missing from this Ipopt.")
         load(program.variables, values)
-        return Run(status in (0, 1, 3, 6), message, callbacks.iterations, seconds)
+        return Run(
+            _ENDINGS.get(status, f"stopped with status {status}"), callbacks.iterations, seconds
+        )
