@@ -131,3 +131,12 @@ def test_ctrl_c_stops_the_command_and_its_executable(tmp_path):
         assert run.communicate(timeout=60)[1] == b"Interrupted.\n"
     assert run.returncode == 130
     assert not psutil.pid_exists(int(pid.read_text()))
+
+
+@pytest.mark.parametrize("start", [float("nan"), float("inf"), -float("inf")])
+def test_the_library_is_never_handed_a_start_that_is_not_finite(paper, start):
+    model = tokeneq.build_model(paper)
+    for variable in model.valuation_place.values():
+        variable.set_value(start, skip_validation=True)
+    with pytest.raises(tokeneq.EquilibriumNotFound, match="not finite"):
+        tokeneq.solve_model(model)

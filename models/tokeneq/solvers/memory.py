@@ -1,27 +1,14 @@
 """Refusing at once an economy that will not fit in memory."""
 
-from pathlib import Path
-
-import psutil
-
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError
+from tokeneq.solvers.memory_limits import available_bytes as available_bytes
 
 # Peak use by trader-good pair, measured by the `large` benchmark and rounded up.
 _IPOPT_BYTES_PER_PAIR = 13_000
 _NEWTON_BYTES_PER_PAIR = 32
 _JACOBIAN_COPIES = 8
 _GB = 1e9
-
-
-def available_bytes() -> float:
-    """Free memory, or what is left under the limit of a container or a batch job."""
-    free = float(psutil.virtual_memory().available)
-    try:
-        limit = float(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
 
 
 def needed_bytes(economy: Economy, method: str) -> float:

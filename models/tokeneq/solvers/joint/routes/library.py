@@ -216,6 +216,8 @@ class Library:
                 named = {**job.options, "output_file": str(folder / "ipopt.log")}
                 return self.run(replace(job, options=named))
         program = Program(job.model)
+        if not np.isfinite(program.start).all():  # Ipopt would crash, and the process with it
+            return Run(Ending.NOT_FINITE, 0, 0.0, answered=False)
         callbacks = _Callbacks(program, job)
         # An empty file name keeps Ipopt from reading a stray ipopt.opt in the working folder.
         options = {"option_file_name": "", "sb": "yes", "file_print_level": "5"}
