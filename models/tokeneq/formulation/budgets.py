@@ -15,7 +15,10 @@ EVERYONE = -1
 
 
 def define_money_values(block: Any, periods: list[Period], discounts: Floats) -> None:
-    """One log λ per trader for periods that share a budget."""
+    """One log λ per trader for periods that share a budget. Period t, from 1, discounts it:
+
+    log λ_it = log λ_i − (t − 1) log β_i
+    """
     start, patience = periods[0].start, np.log(discounts).tolist()
     for trader in periods[0].traders:
         starts = [
@@ -31,6 +34,13 @@ def define_money_values(block: Any, periods: list[Period], discounts: Floats) ->
 
 
 def define_budgets(block: Any, periods: list[Period], hoards: Hoards) -> None:
+    """`budget`, paired with log λ_i:
+
+        Σ_j p_j ((1 + r_j) b_ij − s_ij) = μ (n_i + t_i)
+
+    With loans, both sides are summed over the periods. Without, the tokens hoarded from the period
+    before are added to n_i + t_i, and those hoarded for the next are taken off.
+    """
     for trader in periods[0].traders:
         unspent = quicksum(
             period.token_value
@@ -49,7 +59,10 @@ def define_budgets(block: Any, periods: list[Period], hoards: Hoards) -> None:
 
 
 def define_common_hoards(periods: list[Period]) -> Hoards:
-    """With loans it matters only how much is hoarded, and only at zero interest."""
+    """`hoards_only_at_zero_interest`. With loans only the total hoard H_t matters:
+
+    log μ_t − log μ_(t+1) ≥ 0,  paired with H_t ≥ 0
+    """
     hoards: Hoards = {}
     for now, later in pairwise(periods):
         scale = now.market.tokens_issued
@@ -62,7 +75,11 @@ def define_common_hoards(periods: list[Period]) -> Hoards:
 
 
 def define_own_hoards(periods: list[Period]) -> Hoards:
-    """Without loans a trader hoards until a token is worth as much now as later."""
+    """`hoards_only_if_worthwhile`. Without loans, a trader hoards h_it until a token is worth as
+    much now as later. Here λ_it includes the discount:
+
+        log(λ_it μ_t) − log(λ_i(t+1) μ_(t+1)) ≥ 0,  paired with h_it ≥ 0
+    """
     hoards: Hoards = {}
     for now, later in pairwise(periods):
         for trader in now.traders:

@@ -70,6 +70,12 @@ class TraderChoice:
 
 
 def define_optimal_choices(period: Period) -> None:
+    """`demand`, and each family's own conditions:
+
+        ∂u_i/∂x_ij ≤ λ_i p_j (1 + r_j)^θ_ij,  paired with x_ij ≥ 0
+
+    where x = w + b − s. For CES traders x is positive, so this is an equation, stated as demand.
+    """
     market = period.market
     for trader in period.traders:
         market.families[market.family_of[trader]].state_optimality(TraderChoice(period, trader))

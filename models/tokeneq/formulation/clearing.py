@@ -17,7 +17,12 @@ def define_token_value(period: Period) -> None:
 
 
 def define_numeraire(block: Any, periods: list[Period]) -> Expr:
-    """Fix the scale of prices, and return the slack that all their markets share.
+    """`numeraire`, paired with `walras_slack`, which is returned for all the markets to share:
+
+        Σ_j v_j log(p_j / p0_j) = 0
+
+    p0 are the starting prices, and v each good's share of the value of trade at them. Goods that
+    may be free are left out; if all may be, p_j / p0_j − 1 stands for the log.
 
     By Walras' law one market follows from the others, but dropping one admits false roots. The
     slack keeps every market and a Jacobian of full rank, and the same law forces it to zero.
@@ -40,6 +45,12 @@ def define_numeraire(block: Any, periods: list[Period]) -> Expr:
 
 
 def define_market_clearing(period: Period, slack: Expr) -> None:
+    """`market_clearing`, which is an equation where the price cannot be 0:
+
+        Σ_i N_i (s_ij − b_ij) ≥ 0,  paired with p_j ≥ 0
+
+    Each market is divided by its likely volume, and then gives up the shared `walras_slack`.
+    """
     market, block = period.market, period.block
     shares = (market.counts[:, None] / np.maximum(period.market_scales, 1e-300)).tolist()
     sales: dict[int, list[Expr]] = {good: [] for good in period.goods}
@@ -61,7 +72,12 @@ def define_market_clearing(period: Period, slack: Expr) -> None:
 
 
 def define_token_clearing(period: Period, net_hoarding: Expr) -> None:
-    """The tax takes back every token that is not hoarded, judged against the tokens issued."""
+    """`token_clearing`, paired with log μ. The tax takes back every token:
+
+        μ Σ_i N_i n_i = Σ_ij N_i r_j p_j b_ij
+
+    Any growth of the hoards is taken off Σ_i N_i n_i. Errors are judged against the tokens issued.
+    """
     market, block = period.market, period.block
     issued = quicksum(
         count * tokens for count, tokens in zip(market.counts.tolist(), period.tokens, strict=True)

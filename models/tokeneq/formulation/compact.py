@@ -14,6 +14,14 @@ from tokeneq.formulation.period import Period, Position
 
 
 def define_trading(period: Period) -> None:
+    """`sells_only_at_selling_price` and `buys_only_at_buying_price`:
+
+        θ_ij ≥ 0,  paired with s_ij ≥ 0
+        θ_ij ≤ 1,  paired with b_ij ≥ 0
+
+    Leaves in the period each outlay, Σ_j p_j ((1 + r_j) b_ij − s_ij), and the tax,
+    Σ_ij N_i r_j p_j b_ij. With nothing to sell, or no tax, one `net_purchase` replaces b, s and θ.
+    """
     market = period.market
     kinked = period.wants & (market.endowments > 0) & (market.wedges > 0)
     triples = iter(_define_buying_and_selling(period, kinked))

@@ -13,6 +13,13 @@ from tokeneq.formulation.period import Period, Position
 
 
 def define_trading(period: Period, can_save: bool) -> None:
+    """`purchase_tax_constraint`, for every non-empty set S of goods:
+
+        Σ_j p_j (x_ij − w_ij) (1 + r_j [j ∈ S]) ≤ μ (n_i + t_i),  paired with m_iS ≥ 0
+
+    The right side is the trader's `outlay`, which the budget sets. The `multiplier` m_iS is a share
+    of λ_i, so Σ_S m_iS = 1, and good j is valued at λ_i p_j (1 + r_j Σ_(S ∋ j) m_iS).
+    """
     taxes = []
     for trader in period.traders:
         # One who pays a poll tax or saves may sell everything, and then the empty set binds.
