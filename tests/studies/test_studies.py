@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tokeneq
-from support import COMMAND, PAPER, PAPER_PRICES, run, wait_for, write_folder
+from support import COMMAND, PAPER, PAPER_PRICES, POUNCE, run, wait_for, write_folder
 from tokeneq import InputError, batch, sweep
 from tokeneq.studies import workers
 
@@ -52,6 +52,18 @@ def test_neighbours_warm_start_ipopt(paper):
     results = sweep(paper, {"tax_rate": "0.2:0.22:3"}, method="ipopt").results
     assert (results["method"] == "ipopt").all()
     assert (results["iterations"][1:] <= results["iterations"][0] / 2).all()
+
+
+@posix
+def test_a_study_uses_the_ipopt_that_it_is_given(tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKENEQ_IPOPT", str(tmp_path / "broken"))
+    arguments = ["sweep", PAPER, "--vary", "tax_rate=0.2", "--out", tmp_path / "out", "--ipopt"]
+    refused = run(*arguments, tmp_path / "absent")
+    assert (refused.exit_code, "No working Ipopt" in refused.output) == (2, True)
+    assert run(*arguments, POUNCE).exit_code == 0
+    record = json.loads((tmp_path / "out" / "run.json").read_text())
+    assert "pounce" in json.dumps(record["solvers"])
+    assert record["settings"]["ipopt_executable"] == str(POUNCE)
 
 
 def test_results_do_not_depend_on_jobs_where_there_are_several_equilibria():

@@ -96,6 +96,11 @@ class Settings:
     formulation: str
     time_limit: float
     ipopt_options: Mapping[str, str | int | float]
+    ipopt_executable: str | None = None
+
+    def described(self) -> dict[str, Any]:
+        """Without what is unset, so that a new setting leaves stored rows their keys."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -110,7 +115,7 @@ class Task:
         """Equal keys give equal results, so a row with this key can be reused."""
         base = self.base.hashes, self.base.decimal, self.base.encoding
         changes = sorted((str(name), value) for name, value in self.changes.items())
-        described = _RESULTS_REVISION, base, changes, asdict(self.settings), self.start
+        described = _RESULTS_REVISION, base, changes, self.settings.described(), self.start
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
 

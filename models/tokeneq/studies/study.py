@@ -5,7 +5,7 @@ import platform
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -48,6 +48,7 @@ class StudyOptions:
     formulation: str = "compact"
     time_limit: float = 600.0  # seconds for each scenario
     ipopt_options: Options = field(default_factory=dict)
+    ipopt_executable: str | Path | None = None  # on a cluster, its path on the workers
     format: str = "csv"
     decimal: str | None = None
     encoding: str | None = None
@@ -97,6 +98,7 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
         options.formulation,
         float(options.time_limit),
         as_text(options.ipopt_options),
+        _named_ipopt(options),
     )
     with ExitStack() as stack:
         folder = Path(options.out or stack.enter_context(tempfile.TemporaryDirectory()))
@@ -118,6 +120,17 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
         tables = _tables(plan, log, runner.dated).values() if load else ()
         frames = [pd.concat(blocks, ignore_index=True) for blocks in tables]
         return Tally(dict(runner.statuses), runner.reused), Study(*frames) if load else None
+
+
+def _named_ipopt(options: StudyOptions) -> str | None:
+    """One that does not run here is refused now, and not in every scenario."""
+    if not options.ipopt_executable:
+        return None
+    if options.scheduler is None:
+        from tokeneq.solvers.joint.routes.locate import find_ipopt  # which loads Pyomo
+
+        find_ipopt(options.ipopt_executable)
+    return str(options.ipopt_executable)
 
 
 def _file_names(plan: Plan, options: StudyOptions) -> set[str]:
@@ -200,7 +213,7 @@ def _write_record(folder: Path, plan: Plan, settings: Settings, runner: Runner) 
         "scenarios": plan.size,
         "statuses": runner.statuses,
         **plan.record,
-        "settings": asdict(settings),
+        "settings": settings.described(),
         "inputs": {**plan.inputs, **runner.inputs},
         "solvers": runner.solvers,
         "versions": {"python": platform.python_version()}

@@ -16,6 +16,7 @@ from tokeneq.studies.scenario import Row, Task, failed, run_task
 _GRACE_SECONDS = 5.0  # for a solve to notice its own time limit
 # One thread each, so that workers do not compete and every number of them rounds alike.
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_INHERITED_IPOPT = os.environ.get("TOKENEQ_IPOPT", "")
 
 
 class Workers(Protocol):
@@ -68,7 +69,7 @@ class LocalWorkers:
     def run(self, task: Task) -> Row:
         pool, limit = self._pool(), task.settings.time_limit
         try:
-            row: Row = pool.submit(run_task, task).result(limit + _GRACE_SECONDS)
+            row: Row = pool.submit(_run_in_worker, task).result(limit + _GRACE_SECONDS)
             return row
         except TimeoutError:
             reason = f"The solve hung past its time limit of {limit:g} s, and was killed."
@@ -84,6 +85,12 @@ class LocalWorkers:
             self._closed, pools, self._pools = True, self._pools, {}
         for pool in pools.values():
             pool.shutdown(kill_workers=True)
+
+
+def _run_in_worker(task: Task) -> Row:
+    """Named in the environment, the Ipopt serves the Walrasian comparison too."""
+    os.environ["TOKENEQ_IPOPT"] = task.settings.ipopt_executable or _INHERITED_IPOPT
+    return run_task(task)
 
 
 def _load_solver() -> None:

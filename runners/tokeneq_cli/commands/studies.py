@@ -30,6 +30,7 @@ _shared = options.together(
         help="Seconds for each scenario.",
     ),
     options.ipopt_option,
+    options.ipopt_executable,
     options.table_format,
     options.reading,
 )
