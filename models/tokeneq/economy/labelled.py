@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.arrays import Floats
+from tokeneq.economy.frames import level_of_periods, note_doubts, traders_down
 from tokeneq.errors import InputError, listed, suggestion
 
 
@@ -72,6 +73,7 @@ def _as_floats(values: Any, table: str) -> Floats:
 
 
 def _stack_periods(frame: pd.DataFrame, table: str, missing: float) -> tuple[Floats, Axes]:
+    frame = traders_down(frame)
     goods = Axis.named("good", frame.columns, table)
     values = _as_floats(frame.to_numpy(), table)
     if frame.index.nlevels == 1:
@@ -80,7 +82,7 @@ def _stack_periods(frame: pd.DataFrame, table: str, missing: float) -> tuple[Flo
         raise InputError(f"{table}: the rows must be labelled by trader, or by period and trader.")
     if frame.index.has_duplicates:
         raise InputError(f"{table}: {listed(frame.index[frame.index.duplicated()])} given twice.")
-    period_level = 1 if frame.index.names[1] == "period" else 0
+    period_level = level_of_periods(frame.index)
     when, periods = pd.factorize(frame.index.get_level_values(period_level))
     who, traders = pd.factorize(frame.index.get_level_values(1 - period_level))
     stacked = np.full((len(periods), len(traders), goods.size), missing)
@@ -97,6 +99,7 @@ def read_endowments(source: Any) -> tuple[Floats, Axes]:
     """Periods by traders by goods, with the names that the source carries."""
     if isinstance(source, pd.DataFrame):
         values, axes = _stack_periods(source, "endowments", missing=0.0)
+        note_doubts(source, axes[0].given)
     else:
         values = _as_floats(source, "endowments")
         if values.ndim not in (2, 3):

@@ -1,0 +1,206 @@
+"""The moments that a period's name may stand for: `2020`, `03/04/2021`, `Q1 2020`, `week 9`."""
+
+import re
+from typing import NamedTuple
+
+from tokeneq.economy.vocabulary import folded
+
+
+class Moment(NamedTuple):
+    """Moments on one scale can be compared by `at`, whose largest unit comes first."""
+
+    scale: str
+    at: tuple[float, ...]
+    short_year: bool = False  # `at` begins with a year of two digits
+
+
+Readings = dict[str, Moment]  # by the convention that gives each; "" holds under all
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+# Scales that start again, so that a name alone does not say which turn it is in.
+CYCLES = {"month": 12, "quarter": 4, "half": 2, "weekday": 7, "week": 52}
+
+# English, German, French, Spanish, Italian, Portuguese, Dutch, Nordic, Polish and Russian.
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari styczeń январь janv ene gen",
+    "february februar février febrero febbraio fevereiro februari luty февраль févr fév",
+    "march märz maerz mars marzo março maart marts marzec март mrz mrt",
+    "april avril abril aprile kwiecień апрель avr abr",
+    "may mai mayo maggio maio mei maj май mag",
+    "june juni juin junio giugno junho czerwiec июнь giu",
+    "july juli juillet julio luglio julho lipiec июль juil lug",
+    "august août agosto augustus augusti sierpień август ago",
+    "september septembre septiembre settembre setembro wrzesień сентябрь sept set",
+    "october oktober octobre octubre ottobre outubro październik октябрь okt ott out",
+    "november novembre noviembre novembro listopad ноябрь",
+    "december dezember décembre diciembre dicembre dezembro desember grudzień декабрь dez dic des",
+)
+_WEEKDAY_NAMES = (
+    "monday montag lundi lunes", "tuesday tues dienstag mardi martes",
+    "wednesday mittwoch mercredi miércoles", "thursday thur thurs donnerstag jeudi jueves",
+    "friday freitag vendredi viernes", "saturday samstag samedi sábado",
+    "sunday sonntag dimanche domingo",
+)  # fmt: skip
+_COUNTING = (
+    "one first i", "two second ii", "three third iii", "four fourth iv", "five fifth v",
+    "six sixth vi", "seven seventh vii", "eight eighth viii", "nine ninth ix", "ten tenth x",
+    "eleven eleventh xi", "twelve twelfth xii",
+)  # fmt: skip
+_UNIT_NAMES = {
+    "year": "year yr y fy jahr annee ano",
+    "half": "half h semester s",
+    "quarter": "quarter qtr q quartal trimestre",
+    "month": "month mo m monat mois mes",
+    "week": "week wk w kw woche semaine semana",
+    "day": "day d",
+    "period": "period per p",
+}
+
+
+def _numbered(rows: tuple[str, ...], short: int = 99) -> dict[str, int]:
+    numbered = enumerate(map(folded, rows), 1)
+    return {word: k for k, row in numbered for word in (*row.split(), row[:short])}
+
+
+_MONTHS, _WEEKDAYS = _numbered(_MONTH_NAMES, 3), _numbered(_WEEKDAY_NAMES, 3)
+_COUNTS = _numbered(_COUNTING)
+_UNITS = {word: unit for unit, words in _UNIT_NAMES.items() for word in words.split()}
+_RANKS = {unit: rank for rank, unit in enumerate(_UNIT_NAMES)}
+SEASONS = {"spring": 1, "summer": 2, "autumn": 3, "fall": 3, "winter": 4}
+_ALSO_WORDS = {"ago", "set", "out", "gen", "mag", "des"}
+_BACKWARDS = {"ago", "before", "bc", "bce", "lag", "minus", "prior", "earlier"}
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
+_CLOCK = re.compile(
+    r"(?:^|[t ])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
+)
+_LONGEST_NAME = 80
+
+
+def readings_of(name: str) -> Readings:
+    """Every usual way to read the name as a time. Empty if there is none."""
+    text = folded(name).replace("−", "-")
+    text = " ".join(re.sub(r"\[yr\d{4}\]", "", text).split())
+    if len(text) > _LONGEST_NAME:
+        return {}
+    if not (clock := _CLOCK.search(text)):
+        return _without_clock(text)
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    time = (3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0),)
+    days = _without_clock(text[: clock.start()]) if clock.start() else {"": Moment("clock", ())}
+    return {way: day._replace(at=day.at + time * any(time)) for way, day in days.items()}
+
+
+def _without_clock(text: str) -> Readings:
+    if re.fullmatch(_NUMBER, text):
+        return _plain_number(text)
+    if offset := re.fullmatch(r"([^\W\d]+)(?:( -|=-| ?\+ ?|(?<=^t) ?- ?)(\d+)|(?<=^t))", text):
+        # `t-1` is before `t`, but the hyphen of `week-1` is no minus sign.
+        steps = int(offset[3] or 0) * (-1 if "-" in (offset[2] or "") else 1)
+        return {"": Moment(_UNITS.get(offset[1], offset[1]), (steps,))}
+    tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text))
+    tokens = [token for token in tokens if token not in ("of", "de", "the")]
+    if len(tokens) == 1 and tokens[0] in _WEEKDAYS:
+        return {"": Moment("weekday", (_WEEKDAYS[tokens[0]],))}
+    if len(tokens) > 2 and tokens[0] in _WEEKDAYS:
+        del tokens[0]
+    if len(tokens) > 1 and tokens[0] == "x" and tokens[1].isdecimal():  # R's heading X2020
+        del tokens[0]
+    if len(tokens) > 1 or len(text) > 1:  # a lone I or X is as likely a letter
+        tokens = [str(_COUNTS.get(token, token)) for token in tokens]
+    numbers = [token for token in tokens if token.isdecimal()]
+    words = [token for token in tokens if not token.isdecimal()]
+    months = [word for word in words if word in _MONTHS]
+    # `set 3` and `2 years ago` only happen to hold the short name of a month.
+    is_word = months and months[0] in _ALSO_WORDS and not any(map(is_year, numbers))
+    if len(months) == 1 and not (is_word and (len(words) > 1 or "-" not in text) and numbers):
+        return _with_month_name(_MONTHS[months[0]], numbers)
+    if not numbers or _BACKWARDS.intersection(words):
+        return {}
+    if len(words) == len(numbers) == 1 and words[0] in SEASONS:
+        year, season = int(numbers[0]), SEASONS[words[0]]
+        return {
+            way: Moment("season", (year, at), len(numbers[0]) == 2)
+            for way, at in (("winter last", season), ("winter first", season % 4))
+        }
+    return _with_units(tokens) if words else _numeric_date(numbers, "-" in text)
+
+
+def is_year(text: str) -> bool:
+    return re.fullmatch(r"1[5-9]\d\d|2[0-2]\d\d", text) is not None
+
+
+def _date(year: str, month: int | str, day: int | str | None = None) -> Moment | None:
+    """`year` is empty if the name gives none."""
+    if len(year) not in (0, 2, 4) or not 1 <= int(month) <= 12 or not 1 <= int(day or 1) <= 31:
+        return None
+    at = (int(month),) if day is None else (int(month), int(day))
+    return Moment("date", (int(year), *at), len(year) == 2) if year else Moment("yearless", at)
+
+
+def _valid(readings: dict[str, Moment | None]) -> Readings:
+    return {way: moment for way, moment in readings.items() if moment is not None}
+
+
+def _plain_number(text: str) -> Readings:
+    number = Moment("number", (float(text.replace(",", ".")),))
+    if len(text) == 8 and text.isdecimal() and is_year(text[4:]):
+        return _numeric_date([text[:2], text[2:4], text[4:]], False) or {"": number}
+    if month := re.fullmatch(r"(\d{4})\.(\d\d?)|(\d\d?)\.(\d{4})", text):
+        date = _date(month[1] or month[4], month[2] or month[3])
+        if date and is_year(month[1] or month[4]):
+            return {"": date} if month[3] else {"decimals": number, "year.month": date}
+    return {"": number}
+
+
+def _with_month_name(month: int, numbers: list[str]) -> Readings:
+    if not numbers:
+        return {"": Moment("month", (month,))}
+    if len(numbers) == 1:
+        if len(numbers[0]) == 4:
+            return _valid({"": _date(numbers[0], month)})
+        return _valid({"years": _date(numbers[0], month), "days": _date("", month, numbers[0])})
+    if len(numbers) > 2:
+        return {}
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _valid({"": _date(year, month, day)})
+
+
+def _numeric_date(numbers: list[str], hyphens: bool) -> Readings:
+    first, last = numbers[0], numbers[-1]
+    if len(numbers) == 1:
+        return {"": Moment("number", (int(first),))}
+    if len(first) == 4:
+        return {"": Moment("date", tuple(map(int, numbers)))}
+    if len(numbers) == 2 and len(last) == 4:
+        return {"": Moment("date", (int(last), int(first)))}
+    if len(numbers) > 3:
+        return {}
+    year, second = last if len(numbers) == 3 else "", numbers[1]
+    readings = {DAY_FIRST: _date(year, second, first), MONTH_FIRST: _date(year, first, second)}
+    if len(numbers) == 2:
+        readings["month/year"] = _date(second, first)
+        if int(second) == (int(first) + 1) % 100:  # 19/20
+            readings["years"] = Moment("number", (int(first),), short_year=True)
+    elif hyphens:
+        readings["year-first"] = _date(first, second, last)
+    return _valid(readings)
+
+
+def _with_units(tokens: list[str]) -> Readings:
+    """Such as `2020Q1`, `1Q20`, `week 2 of year 1` or `round 3`."""
+    tokens = [_UNITS.get(token, token) for token in tokens]
+    places = [k for k, token in enumerate(tokens) if token.isdecimal()]
+    scale = " ".join(token for token in tokens if not token.isdecimal())
+    if len(places) == 1:
+        digits = tokens[places[0]]
+        return {"": Moment(scale, (int(digits),), scale == "year" and len(digits) == 2)}
+    padded = [*tokens, ""]
+    for side in (-1, 1):  # a number's unit stands before it, or else after it
+        units = [(padded[k + side], tokens[k]) for k in places]
+        if not any(unit in ("quarter", "half") and len(digits) > 1 for unit, digits in units):
+            break
+    if not _RANKS.keys() >= set(scale.split()):
+        units = [("", digits) for _, digits in units]
+    units.sort(key=lambda pair: -1 if is_year(pair[1]) else _RANKS.get(pair[0], 0))
+    scale = " ".join(sorted(set(scale.split()) - {"year"}))
+    at = tuple(int(digits) for _, digits in units)
+    return {"": Moment(f"{scale} of a year", at, len(units[0][1]) == 2)}
