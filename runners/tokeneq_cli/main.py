@@ -1,5 +1,6 @@
 """The command group, which turns errors into messages and exit codes."""
 
+import errno
 import io
 import sys
 import warnings
@@ -42,6 +43,11 @@ class _Commands(click.Group):
             click.echo(
                 "Memory ran out. Merge alike traders with a count, or merge goods.", err=True
             )
+            context.exit(InputError.exit_code)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            click.echo(f"Cannot write {error.filename or 'output'}: {error.strerror}.", err=True)
             context.exit(InputError.exit_code)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)

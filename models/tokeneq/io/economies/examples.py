@@ -38,5 +38,6 @@ def copy_example(name: str, folder: Path) -> None:
     source = _folder_of(name)
     refuse_to_overwrite_economy(folder)
     with staged(folder) as scratch:
-        for file in source.glob("*.csv"):
-            Path(shutil.copyfile(file, scratch / file.name)).replace(folder / file.name)
+        copies = [shutil.copyfile(file, scratch / file.name) for file in source.glob("*.csv")]
+        for copy in copies:  # only now, as half an economy would be read as a whole one
+            copy.replace(folder / copy.name)

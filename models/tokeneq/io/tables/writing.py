@@ -1,13 +1,12 @@
 """Writing tables as CSV, Parquet or the sheets of a workbook, a block of rows at a time."""
 
-import math
 import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
@@ -15,13 +14,12 @@ import pyarrow.compute as pc
 
 from tokeneq.errors import InputError
 from tokeneq.io.tables.names import marked
+from tokeneq.io.tables.workbook_writing import workbook_bytes
 
 FORMATS = ("csv", "parquet", "xlsx")
 Blocks = Iterable[pd.DataFrame]
 
-_MOST_SHEET_ROWS = 1_048_576
 _NEEDS_QUOTES = re.compile(r'[,";|\t\r\n]')
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 @contextmanager
@@ -43,12 +41,22 @@ def replacing(path: Path) -> Iterator[Path]:
         (scratch / path.name).replace(path)
 
 
+@contextmanager
+def durable(path: Path) -> Iterator[BinaryIO]:
+    """A file to write. Some file systems admit to being full only when it is synchronised."""
+    with path.open("wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_tables(
     tables: Mapping[str, Blocks], folder: Path, format: str, workbook: str
 ) -> list[str]:
     """Returns the names of the files written."""
     if format == "xlsx":
-        _write_workbook(tables, folder / f"{workbook}.xlsx")
+        with durable(folder / f"{workbook}.xlsx") as file:
+            file.write(workbook_bytes(tables))
         return [f"{workbook}.xlsx"]
     for name, blocks in tables.items():
         (write_csv if format == "csv" else _write_parquet)(blocks, folder / f"{name}.{format}")
@@ -70,15 +78,14 @@ def _fields(values: "pd.Series[Any]") -> Any:
 
 
 def write_csv(blocks: Blocks, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with durable(path) as file:
         for place, block in enumerate(blocks):
             if place == 0:
-                file.write(",".join(_field(str(name)) for name in block.columns) + "\n")
+                file.write((",".join(_field(str(name)) for name in block.columns) + "\n").encode())
             if len(block):
                 columns = [_fields(values) for _, values in block.items()]
-                file.write("\n".join(pc.binary_join_element_wise(*columns, ",").to_pylist()) + "\n")
-        file.flush()
-        os.fsync(file.fileno())
+                lines = pc.binary_join_element_wise(*columns, ",").cast(pa.binary()).to_pylist()
+                file.write(b"\n".join(lines) + b"\n")
 
 
 def _write_parquet(blocks: Blocks, path: Path) -> None:
@@ -86,41 +93,7 @@ def _write_parquet(blocks: Blocks, path: Path) -> None:
 
     tables = (pa.Table.from_pandas(block, preserve_index=False) for block in blocks)
     first = next(tables)
-    with pq.ParquetWriter(path, first.schema) as writer:
+    with durable(path) as file, pq.ParquetWriter(file, first.schema) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table.cast(first.schema))
-
-
-def _write_workbook(tables: Mapping[str, Blocks], path: Path) -> None:
-    from openpyxl import Workbook
-
-    book = Workbook(write_only=True)
-    try:
-        for name, blocks in tables.items():
-            sheet, rows = book.create_sheet(name), 1
-            sheet.freeze_panes = "A2"
-            for place, block in enumerate(blocks):
-                if (rows := rows + len(block)) > _MOST_SHEET_ROWS:
-                    raise InputError(f"The {name} table is too long for a sheet. Use parquet.")
-                header = [tuple(block.columns)] if place == 0 else []
-                for row in (*header, *block.itertuples(index=False, name=None)):
-                    sheet.append([_sheet_cell(sheet, value) for value in row])
-    finally:
-        book.save(path)
-
-
-def _sheet_cell(sheet: Any, value: Any) -> Any:
-    from openpyxl.cell import WriteOnlyCell
-
-    if isinstance(value, float) and math.isfinite(value):
-        cell = WriteOnlyCell(sheet, repr(value))  # openpyxl would round away the 17th digit
-        cell.data_type = "n"
-        return cell
-    if pd.isna(value) or not isinstance(value, str | float):
-        return None if pd.isna(value) else value
-    text = _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
-    # The type keeps it text. Only a name that begins with the mark itself needs another.
-    cell = WriteOnlyCell(sheet, marked(text) if text.startswith("'") else text)
-    cell.data_type, cell.quotePrefix = "s", marked(text) != text
-    return cell
