@@ -2,6 +2,9 @@
 
 import shutil
 
+import pytest
+
+import tokeneq
 from support import ROOT, run
 
 STORED = ROOT / "tests" / "stored" / "v1"
@@ -15,3 +18,31 @@ def test_an_unfinished_study_resumes(tmp_path):
     shutil.copy(STORED / "study.sqlite", tmp_path)
     done = run("sweep", STORED / "economy", "--vary", "tax_rate=0.1,0.2,0.3", "--out", tmp_path)
     assert "3 equilibrium. 2 were kept" in done.output
+
+
+@pytest.mark.filterwarnings("ignore::tokeneq.InputNote")
+def test_a_written_economy_keeps_its_order_and_its_awkward_names():
+    economy = tokeneq.read_economy(STORED / "written-economy")
+    assert economy.periods.tolist() == ["2021", "2020"]
+    assert economy.traders.tolist() == ["A B", "A\u00a0B"]
+    assert economy.goods.tolist() == ["count", "year", "notes"]
+    done = run("verify", STORED / "written-economy", STORED / "written-result")
+    assert "Verified: the saved result is an equilibrium of this economy." in done.output
+
+
+@pytest.mark.parametrize("name", ["unsorted", "misread"])
+def test_a_result_of_files_that_now_read_otherwise_verifies_and_says_so(name):
+    economy, result = STORED / f"{name}-economy", STORED / f"{name}-result"
+    done = run("verify", economy, result)
+    assert done.exit_code == 0
+    assert "as it was read then, not today" in done.output
+    assert run("verify", economy, result, "--tokens", 7).exit_code == 4
+    with pytest.warns(tokeneq.InputNote, match="Solve again"):
+        assert tokeneq.verify(economy, result).passed
+
+
+def test_a_program_that_reads_and_then_verifies_still_passes():
+    with pytest.warns(tokeneq.InputNote, match="time order"):
+        economy = tokeneq.read_economy(STORED / "unsorted-economy")
+    with pytest.warns(tokeneq.InputNote, match="checked in that order"):
+        assert tokeneq.verify(economy, STORED / "unsorted-result").passed

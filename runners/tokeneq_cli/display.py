@@ -1,10 +1,12 @@
 """What the terminal shows. Users' text is never read as markup or passed on as control codes."""
 
 import math
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,9 +16,11 @@ from rich.table import Table
 from rich.text import Text
 
 from tokeneq import Allocation, Economy, Equilibrium
+from tokeneq.economy.labelled import Axis
 from tokeneq.io.tables.names import printable
 
 MOST_ROWS = 30
+_MOST_NAMES = 6
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 _WIDEST = 10_000
 
@@ -94,6 +98,25 @@ def description(economy: Economy) -> str:
         text += f" at first, growing by {100 * policy.token_growth:g}%; {policy.token_life} tokens"
         text += "; loans" if policy.loans else "; no loans"
     return f"{text}."
+
+
+def understood(economy: Economy, path: Path, labels: list[str]) -> None:
+    """Enough of what was read for a user to see whether it is the economy that was meant."""
+    periods, traders, goods = economy.axes
+    within = re.compile(rf"^{re.escape(str(path))}(?:[/\\]|, )")
+    say(f"Read {description(economy)}")
+    say(f"  From: {', '.join(within.sub('', label) for label in labels)}")
+    say(f"  Traders: {_first_names(traders)}")
+    say(f"  Goods: {_first_names(goods)}")
+    if economy.has_periods:
+        last = f", ending with {periods.name(periods.size - 1)}" * (periods.size > _MOST_NAMES)
+        say(f"  Periods, in order: {_first_names(periods)}{last}")
+
+
+def _first_names(axis: Axis) -> str:
+    names = [axis.name(place) for place in range(min(axis.size, _MOST_NAMES))]
+    shown = ", ".join(f'"{name}"' if "," in name else name for name in names)
+    return shown + f" and {axis.size - len(names):,} more" * (axis.size > len(names))
 
 
 def verdict(result: Equilibrium) -> str:

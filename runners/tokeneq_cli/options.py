@@ -65,6 +65,21 @@ reading = together(
     click.option("--decimal", type=words("point", "comma"), help="Settles numbers such as 1,234."),
     click.option("--encoding", help="The code page of files that are not Unicode, such as cp1250."),
 )
+layout = together(
+    click.option("--trader-column", metavar="HEADING", help="The column that names the traders."),
+    click.option("--good-column", metavar="HEADING", help="The column that names the goods."),
+    click.option("--period-column", metavar="HEADING", help="The column that names the periods."),
+    click.option("--value-column", metavar="HEADING", help="The quantities of a long table."),
+    click.option(
+        "--ignore-column", "ignore_columns", multiple=True, metavar="HEADING",
+        help="Pass over this column; may be repeated.",
+    ),
+    click.option("--transpose", is_flag=True, help="Goods come first, traders second or across."),
+    click.option(
+        "--period-order", metavar="ORDER",
+        help="time, file, day-first, month-first, or the periods with commas between.",
+    ),
+)  # fmt: skip
 policy = together(
     click.option("--tax-rate", type=RATE, help="Such as 0.2, 20% or 1/5."),
     click.option("--tokens", type=NUMBER, help="Tokens issued to each member."),
@@ -73,7 +88,7 @@ policy = together(
     click.option("--token-life", type=words("durable", "expiring"), help="Whether tokens keep."),
     click.option("--loans", type=words("yes", "no"), help="Whether traders may lend."),
 )
-economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading)
+economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
 method = click.option(
     "--method", type=words("auto", "ipopt", "newton"), default="auto", show_default=True,
     help="auto is Ipopt up to 20,000 trader-good pairs, and Newton above.",
@@ -108,19 +123,22 @@ def overrides(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in POLICY if options.get(name) is not None}
 
 
+def stated(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `read_economy` that were given as flags."""
+    from tokeneq.io.economies.layout import READING
+
+    return overrides(options) | {name: options[name] for name in READING if options.get(name)}
+
+
 def read(options: dict[str, Any]) -> "Economy":
-    """The economy of a command's options. What was read is told."""
+    """The economy of a command's options. What was understood is told."""
+    from tokeneq.io.economies.reading import read_with_labels
     from tokeneq_cli import display
 
     with display.activity() as show:
         show("reading")
-        found = tokeneq.read_economy(
-            options["path"],
-            decimal=options["decimal"],
-            encoding=options["encoding"],
-            **overrides(options),
-        )
-    display.say(f"Read {display.description(found)}")
+        found, labels = read_with_labels(options["path"], stated(options))
+    display.understood(found, options["path"], labels)
     return found
 
 

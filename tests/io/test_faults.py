@@ -42,7 +42,7 @@ WIDE = "trader,apples,pears\n"
         ("endowments", WIDE + ",1,2", "row 2, column 'trader': the trader has no name"),
         ("endowments", WIDE + "A,nan,1e999", "'nan' is not a finite number"),
         ("endowments", WIDE + 'A,1,2\n"B,3,4\nC,5,6\n', "quotation mark"),
-        ("endowments", "A,90,30\nB,10,70", "the header must be trader"),
+        ("endowments", "A,90,30\nB,10,70", "If the table has no header, add one"),
         ("endowments", "A,1,2\n" + WIDE + "B,3,4", "row 1: this looks like data"),
         ("endowments", "trader,é\nA,1\n".encode() + b"B\x92s,2", "line 3.*stray byte"),
         ("endowments", WIDE, "a header but no rows"),

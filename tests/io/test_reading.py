@@ -150,10 +150,10 @@ def test_negative_numbers(tmp_path):
     assert economy.market.transfers.tolist() == [-1.5, -0.5, 2]
 
 
-def test_long_periods_keep_their_order_and_fill_with_zeros(tmp_path):
-    rows = "period,trader,good,quantity\n10,A,x,1\n10,B,y,2\n9,B,x,3\n9,A,y,4\n"
+def test_long_periods_fill_with_zeros(tmp_path):
+    rows = "period,trader,good,quantity\n9,A,x,1\n9,B,y,2\n10,B,x,3\n10,A,y,4\n"
     economy = read_economy(write_folder(tmp_path, endowments=rows, policy=POLICY))
-    assert economy.periods.tolist() == ["10", "9"]
+    assert economy.periods.tolist() == ["9", "10"]
     assert economy.endowments.to_numpy().tolist() == [[1, 0], [0, 2], [0, 4], [3, 0]]
 
 

@@ -65,6 +65,7 @@ def generate(
 @click.argument("path", metavar="OBSERVATION", type=options.PATH)
 @options.policy
 @options.reading
+@options.layout
 @click.option(
     "--tolerance", type=options.NUMBER, default=1e-6, show_default=True, help="For rounded data."
 )
@@ -76,10 +77,11 @@ def calibrate(path: Path, tolerance: float, out: Path, **given: Any) -> None:
 
     OBSERVATION is an economy without preferences, and with the tables holdings and prices.
     """
+    from tokeneq.io.economies.layout import layout_of
     from tokeneq.io.economies.observations import read_observation
     from tokeneq_cli import display
 
-    observed = read_observation(path, given["decimal"], given["encoding"])
+    observed = read_observation(path, given["decimal"], given["encoding"], layout_of(given))
     fitted = tokeneq.calibrate(**observed | options.overrides(given), tolerance=tolerance)
     tokeneq.write_economy(fitted.economy, out)
     display.say(f"Wrote to {out}: {display.description(fitted.economy)}")

@@ -41,7 +41,7 @@ def solve(**given: Any) -> None:
     except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
         if given["out"] is not None:
             seconds = time.monotonic() - began
-            write_failure(error, economy, given["out"], options.overrides(given), seconds)
+            write_failure(error, economy, given["out"], options.stated(given), seconds)
         raise
 
 
@@ -57,7 +57,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
         if given["out"] is not None:
             tokeneq.write_result(
                 result, given["out"], given["format"], comparison=comparison,
-                least_growth=growth, overrides=options.overrides(given),
+                least_growth=growth, overrides=options.stated(given),
             )  # fmt: skip
     finally:  # a folder that cannot be written must not lose the answer
         results.show_equilibrium(result, given["digits"])
@@ -92,7 +92,7 @@ def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
         display.say(f"{'Warning' if note == found.warning else 'Note'}: {note}")
     if given["out"] is not None:
         write_results(
-            found, found.table, given["out"], given["format"], options.overrides(given), found.notes
+            found, found.table, given["out"], given["format"], options.stated(given), found.notes
         )
 
 
@@ -125,9 +125,7 @@ def demand(**given: Any) -> None:
     economy = options.read(given)
     chosen = tokeneq.demand(economy, _prices(given["prices"]))
     if given["out"] is not None:
-        tokeneq.write_result(
-            chosen, given["out"], given["format"], overrides=options.overrides(given)
-        )
+        tokeneq.write_result(chosen, given["out"], given["format"], overrides=options.stated(given))
     sheets = display.without_rounding_noise(chosen.balance_sheets)
     few = len(economy.goods) <= 12
     display.table(
@@ -168,22 +166,24 @@ def check(**given: Any) -> None:
 @click.argument("folder", metavar="DIR", type=options.PATH)
 def verify(folder: Path, **given: Any) -> None:
     """Recheck a saved result against the economy."""
-    from tokeneq.io.results.verification import saved_overrides
+    from tokeneq.io.results.provenance import saved_economy, saved_options
+    from tokeneq.io.results.verification import check_saved
     from tokeneq_cli import display
 
-    saved = {
-        name: value for name, value in saved_overrides(folder).items() if given.get(name) is None
-    }
-    if saved:
+    stated = options.stated(given)
+    if saved := {k: value for k, value in saved_options(folder).items() if k not in stated}:
         flags = ", ".join(f"{name} = {value}" for name, value in saved.items())
         display.say(f"The result was solved with {flags}, which is applied here too.")
-    checked = tokeneq.verify(options.read(given | saved), folder)
+    economy, labels, is_outdated = saved_economy(given["path"], folder, stated)
+    display.understood(economy, given["path"], labels)
+    checked = check_saved(economy, folder)
     display.table("Largest relative residuals", checked.to_frame(), digits=2)
     display.say()
+    which = "the economy as it was read then, not today" if is_outdated else "this economy"
     if not checked.passed:
-        display.say(f"Not an equilibrium of this economy: {checked}.")
+        display.say(f"Not an equilibrium of {which}: {checked}.")
         raise SystemExit(EquilibriumNotFound.exit_code)
-    display.say("Verified: the saved result is an equilibrium of this economy.")
+    display.say(f"Verified: the saved result is an equilibrium of {which}.")
 
 
 COMMANDS = (solve, demand, check, verify)

@@ -1,32 +1,36 @@
-"""Tables of traders by goods, in wide or long form."""
+"""Tables of traders by goods, in wide or long form and either way round."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tokeneq.arrays import Flags, Floats
-from tokeneq.errors import InputError, suggestion
-from tokeneq.io.economies.schema import LONG_HEADINGS
-from tokeneq.io.tables import limits
-from tokeneq.io.tables.labels import (
-    Labels,
-    labels_in,
-    labels_over,
-    matched,
-    note_lookalikes,
-    refuse_repeats,
-)
+from tokeneq.errors import InputError, listed
+from tokeneq.io.economies.first_release import literal_shape
+from tokeneq.io.economies.layout import KINDS, Clues
+from tokeneq.io.economies.periods import in_order
+from tokeneq.io.economies.schema import ATTRIBUTES
+from tokeneq.io.economies.setting_rows import without_setting_rows
+from tokeneq.io.economies.settings import Settings, read_settings
+from tokeneq.io.economies.shapes import Shape, shape_of
+from tokeneq.io.tables import labels, limits
+from tokeneq.io.tables.labels import Labels
 from tokeneq.io.tables.numbers import Numbers
-from tokeneq.io.tables.table import Column, Table, first_few
+from tokeneq.io.tables.table import Table, first_few
+
+_ON_REPEATS = (
+    "If another column tells these rows apart, name it with --period-column, --good-column or "
+    "--trader-column. If none does, make them one row, or rename one."
+)
 
 
 class Matrix(NamedTuple):
     values: Floats  # periods by traders by goods
     listed: Flags  # periods by traders: who has a row
     names: dict[str, pd.Index]  # by kind; `period` only if the table has it
+    settings: Settings  # from columns and rows such as count
 
     def to_frame(self) -> pd.DataFrame:
         index = self.names["trader"]
@@ -37,100 +41,97 @@ class Matrix(NamedTuple):
         return frame if self.listed.all() else frame[self.listed.ravel()]
 
 
-def read_matrix(
-    table: Table, decimal: str | None, known: Mapping[str, pd.Index] | None = None
-) -> Matrix:
-    """`known` holds the endowments' names, which a second table must keep to."""
-    table.drop_row_labels(["trader"])
-    period = next((column for column in table.columns if column.key == "period"), None)
-    columns = [column for column in table.columns if column is not period]
-    if (
-        len(columns) == 4
-        and columns[0].is_unnamed
-        and _is_long(columns[1:])
-        and _counts_rows(columns[0])
-    ):
-        del columns[0]
-    trader, good, numeric = (
-        _long_columns(columns) if _is_long(columns) else _wide_columns(table, columns)
-    )
-    keys = [labels_in(table, "period", period)] if period else []
-    keys.append(labels_in(table, "trader", trader))
-    goods = labels_in(table, "good", good) if good else labels_over(table, "good", numeric)
-    refuse_repeats(table, *keys, *([goods] if good else []))
-    values = _filled_in(table, keys, goods, numeric, decimal)
-    listed = np.zeros(values.shape[:2], dtype=bool)
-    listed[keys[0].codes if period else 0, keys[-1].codes] = True
-    names = {}
-    for labels in (*keys, goods):
-        if known is None:
-            note_lookalikes(table, labels)
-        elif labels.kind in known:
-            labels = matched(table, labels, known[labels.kind])
-        else:
-            table.fault("the endowments have no periods.", column=period)
-        names[labels.kind] = labels.names
-    if known is not None and good is None:
-        for name in known["good"].difference(names["good"])[:20] if not table.faults else ():
-            table.fault(f"there is no column for the good {name!r}. Add one, with 0 for none.")
-    return Matrix(values, listed, names)
-
-
-def _is_long(columns: list[Column]) -> bool:
-    keys = [column.key for column in columns]
-    named = {"trader", "good"} < set(keys) and not set(keys).isdisjoint(LONG_HEADINGS)
-    return len(keys) == 3 and (keys[-1] in LONG_HEADINGS or named)
-
-
-def _counts_rows(column: Column) -> bool:
-    return all(cell.isdigit() for cell in column.text[:100].to_pylist())
-
-
-def _long_columns(columns: list[Column]) -> tuple[Column, Column | None, list[Column]]:
-    numeric = next(column for column in reversed(columns) if column.key in LONG_HEADINGS)
-    first, second = (column for column in columns if column is not numeric)
-    swapped = first.key == "good" or second.key == "trader"
-    return (second, first, [numeric]) if swapped else (first, second, [numeric])
-
-
-def _wide_columns(
-    table: Table, columns: list[Column]
-) -> tuple[Column, Column | None, list[Column]]:
-    trader = next((column for column in columns if column.key == "trader"), None)
-    if trader is None and columns and columns[0].is_unnamed:
-        trader = columns[0]
-    goods = [column for column in columns if column is not trader]
-    if any(column.key == "good" for column in columns):
-        table.fault(
-            "a long table has the columns trader, good and quantity, and perhaps period."
-            + suggestion(columns[-1].heading, LONG_HEADINGS)
+def read_matrix(table: Table, clues: Clues) -> Matrix:
+    """A table after the endowments must keep to their names."""
+    shape = literal_shape(table, clues.is_first) if table.literal else shape_of(table, clues)
+    if clues.is_first:
+        stated = set(clues.roles.values())
+        clues.roles |= {
+            column.key: kind
+            for kind, column in shape.keys.items()
+            if kind not in stated and not column.is_unnamed and column.key != kind
+        }
+    table, shape, setting_rows = without_setting_rows(table, shape, clues)
+    keys = _names_in(table, shape, clues)
+    numeric = [column for column in shape.attributes if ATTRIBUTES[column.key][1].is_number]
+    numbers = Numbers(table, [*shape.values, *numeric], clues.decimal)
+    values, present = _filled_in(table, keys, shape, numbers)
+    settings: Settings = {}
+    for column in shape.attributes:
+        kind, field = ATTRIBUTES[column.key]
+        if field.argument in settings:
+            table.fault("this column is given twice.", column=column)
+        settings |= read_settings(table, numbers, keys[kind], {column.key: (column, field)})
+    if setting_rows is not None:
+        columns = {one.key: (one, ATTRIBUTES[one.key][1]) for one in setting_rows.columns[1:]}
+        numbers = Numbers(setting_rows, [*shape.values, *setting_rows.columns[1:]], clues.decimal)
+        settings |= read_settings(setting_rows, numbers, keys[shape.across or ""], columns)
+    if settings and not table.faults:
+        found = [name for name, (_, field) in ATTRIBUTES.items() if field.argument in settings]
+        table.note(
+            f"read as settings, not as names: {listed(found)}. A good or trader that is so "
+            f"called is written '{found[0]}, with an apostrophe in front."
         )
-    elif trader is None or not goods:
-        first = table.columns[0].heading
-        table.fault(
-            f"the header must be trader and then one column per good, or trader, good, quantity. "
-            f"It begins with {first!r}." + suggestion(first, ["trader"]) * (trader is None)
-        )
-    else:
-        return trader, None, goods
-    raise InputError(table.faults)
+    return Matrix(values, present, {kind: key.names for kind, key in keys.items()}, settings)
+
+
+def _names_in(table: Table, shape: Shape, clues: Clues) -> dict[str, Labels]:
+    keys = {
+        kind: labels.labels_in(table, kind, shape.keys[kind])
+        if kind in shape.keys
+        else labels.labels_over(table, kind, shape.values)
+        for kind in KINDS
+        if kind in shape.keys or kind == shape.across
+    }
+    if clues.names is not None:
+        if "period" in keys and "period" not in clues.names:
+            if len(keys["period"].names) > 1 or shape.across == "period":
+                table.refuse("the endowments have no periods.", keys["period"].column)
+            del keys["period"]
+        keys = {kind: labels.matched(table, key, clues.names) for kind, key in keys.items()}
+    elif not table.literal:
+        for kinds in ([kind for kind in keys if kind != shape.across], [shape.across]):
+            together = [keys[kind] for kind in kinds if kind]
+            keys |= {key.kind: key for key in labels.unified(table, together)}
+    by_row = [key for key in keys.values() if key.column]
+    labels.refuse_repeats(table, *by_row, advice=_ON_REPEATS)
+    if shape.across:
+        labels.refuse_repeated_headings(table, keys[shape.across], shape.values)
+    if clues.is_first:
+        for key in keys.values():
+            labels.note_doubtful_names(table, key)
+        if "period" in keys:
+            others = [key for key in by_row if key.kind != "period"]
+            keys["period"] = in_order(table, keys["period"], others, clues.layout.period_order)
+    elif clues.names is not None and shape.across and not table.faults:
+        for name in clues.names["good"].difference(keys["good"].names)[:20]:
+            table.fault(
+                f"there is no {'column' if shape.across == 'good' else 'row'} for the good "
+                f"{name!r}. Add one, with 0 for none, if it is a good; if it is not, pass over "
+                "it in the endowments with --ignore-column."
+            )
+    return keys
 
 
 def _filled_in(
-    table: Table, keys: list[Labels], goods: Labels, numeric: list[Column], decimal: str | None
-) -> Floats:
-    shape = (len(keys[0].names) if len(keys) > 1 else 1, len(keys[-1].names), len(goods.names))
-    if math.prod(shape) > limits.MOST_CELLS:
+    table: Table, keys: dict[str, Labels], shape: Shape, numbers: Numbers
+) -> tuple[Floats, Flags]:
+    size = [len(keys[kind].names) if kind in keys else 1 for kind in KINDS]
+    if math.prod(size) > limits.MOST_CELLS:
         raise InputError(
-            f"{table.label} names {shape[1]:,} traders and {shape[2]:,} goods, which is more than "
-            f"the limit of {limits.MOST_CELLS:,} pairs."
+            f"{table.label} names {size[1]:,} traders and {size[2]:,} goods in {size[0]:,} "
+            f"periods, which is more than the limit of {limits.MOST_CELLS:,} quantities."
         )
-    values, numbers = np.zeros(shape), Numbers(table, numeric, decimal)
-    periods = keys[0].codes if len(keys) > 1 else 0
-    for place, column in enumerate(numeric):
-        read = numbers.column(column, empty="It may mean none or unknown: write 0 for none.")
+    values, present = np.zeros(size), np.zeros(size[:2], dtype=bool)
+    at = {kind: keys[kind].codes if kind in keys else 0 for kind in KINDS}
+    for place, column in enumerate(shape.values):
+        read = numbers.column(column, empty="It may mean none or unknown: write 0 only for none.")
         for row in first_few(read < 0):
             table.fault(f"{read[row]:g} is negative; it must be 0 or more.", row, column)
-        values[periods, keys[-1].codes, goods.codes if goods.column else goods.codes[place]] = read
+        if shape.across:
+            at[shape.across] = keys[shape.across].codes[place]
+        values[at["period"], at["trader"], at["good"]] = read
+        if not place or shape.across != "good":
+            present[at["period"], at["trader"]] = True
     values.flags.writeable = False  # so that the economy need not copy it
-    return values
+    return values, present

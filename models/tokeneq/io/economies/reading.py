@@ -1,39 +1,67 @@
 """Reading an economy from a folder of tables, a single table or a workbook."""
 
-from collections.abc import Callable, Mapping
+import threading
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tokeneq.economy.economy import Economy
-from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.economies.matrices import read_matrix
-from tokeneq.io.economies.schema import ECONOMY_TABLES, NAMED_TABLES, POLICY, Field
-from tokeneq.io.economies.settings import read_named_table, read_policy
-from tokeneq.io.tables.formats import read_tables
-from tokeneq.io.tables.sources import Source, load_sources
-from tokeneq.io.tables.table import Table
+from tokeneq.errors import InputError, InputNote, require_one_of
+from tokeneq.io.economies.assembly import EconomyTables
+from tokeneq.io.economies.layout import READING, layout_of
+from tokeneq.io.economies.schema import ECONOMY_TABLES, POLICY
+from tokeneq.io.tables.folders import load_sources
+from tokeneq.io.tables.sources import Source
 
-_Read = TypeVar("_Read")
+__all__ = ["EconomyTables", "economy_from", "economy_sources", "read_economy"]
+
+_ONE_AT_A_TIME = threading.Lock()  # catch_warnings is not safe in threads
 
 
 def read_economy(
     path: str | Path, *, decimal: str | None = None, encoding: str | None = None, **policy: Any
 ) -> Economy:
-    """Keywords such as `tax_rate=0.1` override the policy table.
+    """Read a folder of tables, a zipped folder, a workbook, or one table of endowments.
 
-    `decimal` (`point` or `comma`) and `encoding` settle files that are ambiguous by themselves.
+    Keywords such as `tax_rate=0.1` override the policy table. These settle files that are
+    ambiguous by themselves:
+
+    - `decimal` (`point` or `comma`) and `encoding`;
+    - `trader_column`, `good_column`, `period_column` and `value_column`, each a heading;
+    - `ignore_columns`, a list of headings;
+    - `transpose=True`, if the goods come first and the traders second or across;
+    - `period_order`: `time`, `file`, `day-first`, `month-first`, or a list of the periods.
+
+    Whatever was passed over or put in another order is told in an `InputNote` warning. Example:
+
+        read_economy("survey.csv", trader_column="tribe", tax_rate=0.2, tokens=6)
     """
-    for name in policy:
-        require_one_of("A policy parameter", name, POLICY)
-    return economy_from(EconomyTables(economy_sources(path), decimal, encoding).arguments(), policy)
+    return read_with_labels(path, {"decimal": decimal, "encoding": encoding, **policy})[0]
+
+
+def read_with_labels(
+    path: str | Path, options: Mapping[str, Any], literal: bool = False
+) -> tuple[Economy, list[str]]:
+    """The economy of `read_economy`'s keywords, and the files or sheets that it came from."""
+    for name in options:
+        require_one_of("A keyword", name, (*POLICY, *READING))
+    decimal, encoding, layout = options.get("decimal"), options.get("encoding"), layout_of(options)
+    tables = EconomyTables(economy_sources(path), decimal, encoding, layout, literal=literal)
+    overrides = {name: value for name, value in options.items() if name in POLICY}
+    return economy_from(tables.arguments(), overrides), tables.labels
 
 
 def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -> dict[str, Source]:
     sources = load_sources(path, known)
     if not sources.keys() & {"", "endowments"}:
-        raise InputError(f"{path} has no endowments table, such as endowments.csv.")
+        raise InputError(
+            f"{path} has no endowments table, such as endowments.csv. If the economy is in one "
+            "file or in a folder within, give the path of that."
+        )
     return sources
 
 
@@ -44,50 +72,23 @@ def economy_from(arguments: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
     return economy
 
 
-class EconomyTables:
-    """Reads each table as far as it can, so that every fault is told at once."""
-
-    def __init__(
-        self,
-        sources: Mapping[str, Source],
-        decimal: str | None = None,
-        encoding: str | None = None,
-        known: tuple[str, ...] = ECONOMY_TABLES,
-    ) -> None:
-        self.tables, self.faults = read_tables(sources, known, "endowments", encoding)
-        self.decimal = decimal
-        self.endowments = self.read("endowments", lambda table: read_matrix(table, decimal))
-        self.names = self.endowments.names if self.endowments else None
-
-    def read(self, name: str, reader: Callable[[Table], _Read]) -> _Read | None:
-        if (table := self.tables.pop(name, None)) is None:
-            return None
+def reads_as_at_first(
+    sources: Mapping[str, Source], decimal: str | None, encoding: str | None
+) -> bool:
+    """If not, what the first release computed from these files is for another economy."""
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)
         try:
-            return reader(table)
-        except InputError as error:
-            table.faults = list(dict.fromkeys([*table.faults, *error.faults]))
-            return None
-        finally:
-            self.faults += table.faults
+            then, now = (
+                EconomyTables(sources, decimal, encoding, literal=literal).arguments()
+                for literal in (True, False)
+            )
+        except InputError:
+            return False
+    return then.keys() == now.keys() and all(_same(then[name], now[name]) for name in now)
 
-    def frame(self, name: str) -> pd.DataFrame | None:
-        matrix = self.read(name, lambda table: read_matrix(table, self.decimal, self.names))
-        return None if matrix is None else matrix.to_frame()
 
-    def named(self, name: str, kind: str, fields: Mapping[str, Field]) -> dict[str, Any]:
-        known = None if self.names is None else self.names.get(kind, pd.Index([]))
-        found = self.read(
-            name, lambda table: read_named_table(table, kind, fields, known, self.decimal)
-        )
-        return found or {}
-
-    def arguments(self) -> dict[str, Any]:
-        """Keyword arguments for Economy. Raises with every fault found so far."""
-        arguments: dict[str, Any] = {"weights": self.frame("preferences")}
-        for name, (kind, fields) in NAMED_TABLES.items():
-            arguments |= self.named(name, kind, fields)
-        arguments |= self.read("policy", lambda table: read_policy(table, self.decimal)) or {}
-        if self.faults or self.endowments is None:
-            raise InputError(self.faults)
-        names = {f"{kind}s": index for kind, index in self.endowments.names.items()}
-        return {"endowments": self.endowments.values, **names, **arguments}
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, pd.DataFrame | pd.Series | pd.Index):
+        return bool(first.equals(second))
+    return bool(np.array_equal(first, second))

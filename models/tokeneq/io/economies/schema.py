@@ -76,4 +76,11 @@ NAMED_TABLES = {
     "issuance": ("period", ISSUANCE),
 }
 ECONOMY_TABLES = ("endowments", "preferences", *NAMED_TABLES, "policy")
-LONG_HEADINGS = ("quantity", "value", "amount", "weight")
+# By heading, what each setting belongs to. They may stand beside the endowments too.
+ATTRIBUTES = {name: (kind, f) for kind, of in NAMED_TABLES.values() for name, f in of.items()}
+PERIOD_ORDER = "period_order"  # in the policy table, though it is about reading
+# Over the numbers of a long table.
+VALUE_HEADINGS = (
+    "quantity", "value", "amount", "weight", "quantities", "values", "weights", "qty", "endowment",
+    "endowments", "holding", "holdings", "preference", "obs_value", "freq",
+)  # fmt: skip

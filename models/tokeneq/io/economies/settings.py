@@ -1,4 +1,4 @@
-"""The tables of settings: traders, goods, issuance and the policy."""
+"""The tables of settings for traders, goods and periods."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tokeneq.economy.vocabulary import kind_of
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.economies.schema import POLICY, Field
-from tokeneq.io.tables.labels import labels_in, matched, refuse_repeats
+from tokeneq.io.economies import headings
+from tokeneq.io.economies.layout import Clues
+from tokeneq.io.economies.period_columns import one_period_column
+from tokeneq.io.economies.schema import Field
+from tokeneq.io.tables.labels import Labels, labels_in, matched, refuse_repeats
 from tokeneq.io.tables.names import keyword, name_in
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Column, Table, first_few
+
+Settings = dict[str, "pd.Series[Any]"]  # by Economy's argument: by name, without the empty cells
 
 
 def read_cell(
@@ -35,57 +41,120 @@ def read_cell(
     return None if np.isnan(number) else number
 
 
+def read_settings(
+    table: Table, numbers: Numbers, labels: Labels, columns: Mapping[str, tuple[Column, Field]]
+) -> Settings:
+    """A name may have several rows, as in a long table, if they agree."""
+    settings = {}
+    for name, (column, field) in columns.items():
+        column = column if field.is_name else column.without_na()
+        values = pd.Series(_values(table, numbers, column, name, field)).dropna()
+        owners = pd.Index(labels.codes[values.index])
+        if owners.has_duplicates:
+            differ = values != values.groupby(owners).transform("first")
+            for row in values.index[differ][:5]:
+                owner = f"{labels.kind} {labels.names[labels.codes[row]]!r}"
+                message = f"{owner} has another {name} in an earlier row, and can have only one."
+                table.fault(message, row, column)
+            values, owners = values[~owners.duplicated()], owners.unique()
+        settings[field.argument] = values.set_axis(labels.names[owners])
+    return settings
+
+
+def _values(table: Table, numbers: Numbers, column: Column, name: str, field: Field) -> Any:
+    if field.is_number:
+        values = numbers.column(column)
+        # Cell by cell only where there is something to say.
+        for row in first_few(field.out_of_range(values) | (field.is_rate & (values > 1))):
+            read_cell(table, numbers, column, row, name, field)
+        return values
+    cells = column.text.to_pylist()
+    read: dict[str, Any] = {}
+    for row, cell in enumerate(cells):
+        if cell not in read or (cell and read[cell] is None):
+            read[cell] = read_cell(table, numbers, column, row, name, field)
+    return pd.Series([read[cell] for cell in cells], dtype=object)
+
+
 def read_named_table(
-    table: Table,
-    kind: str,
-    fields: Mapping[str, Field],
-    known: pd.Index | None,
-    decimal: str | None,
-) -> dict[str, "pd.Series[Any]"]:
-    """The economy's arguments, each by name and without the cells left empty."""
-    columns = table.by_heading(kind, fields)
-    labels = labels_in(table, kind, columns.pop(kind))
+    table: Table, kind: str, fields: Mapping[str, Field], clues: Clues
+) -> Settings:
+    table = upright(table, kind, fields)
+    key = _key_column(table, kind, fields, clues)
+    columns = {name: (one, fields[name]) for name, one in _by_heading(table, kind, fields).items()}
+    labels = labels_in(table, kind, key)
+    if clues.names is not None:
+        only_period = {"period": pd.Index(["1"], dtype=object)}
+        labels = matched(table, labels, only_period | clues.names)
     refuse_repeats(table, labels)
-    labels = labels if known is None else matched(table, labels, known)
-    columns = {k: one if fields[k].is_name else one.without_na() for k, one in columns.items()}
-    numbers = Numbers(table, [columns[name] for name in columns if fields[name].is_number], decimal)
-    arguments = {}
-    for name, column in columns.items():
-        field = fields[name]
-        values: Any
-        if field.is_number:
-            values = numbers.column(column)
-            # Cell by cell only where there is something to say.
-            for row in first_few(field.out_of_range(values) | (field.is_rate & (values > 1))):
-                read_cell(table, numbers, column, row, name, field)
+    numbers = Numbers(table, [one for one, f in columns.values() if f.is_number], clues.decimal)
+    return read_settings(table, numbers, labels, columns)
+
+
+def upright(table: Table, kind: str, fields: Mapping[str, Field]) -> Table:
+    """The table with a row for each name, if it has a column for each instead."""
+    first, *rest = table.columns
+    if not rest or len(table) > 100 or any(column.key in fields for column in table.columns):
+        return table
+    titles = first.text.to_pylist()
+    if not any(keyword(title) in fields for title in titles):
+        return table
+    table.pass_over_remarks()
+    return table.turned(kind, titles, table.columns[1:] or rest)
+
+
+def _key_column(table: Table, kind: str, fields: Mapping[str, Field], clues: Clues) -> Column:
+    """The column of names. It is taken out of the table's columns."""
+    known = clues.known(kind)
+    free = [column for column in table.columns if column.key not in fields]
+    usual = [column for column in free if kind_of(column.heading) == kind]
+    found = [column for column in free if clues.roles.get(column.key) == kind]
+    found += [column for column in free if column.key == kind]
+    if not found and kind == "period" and usual:
+        key = one_period_column(table, usual)
+        table.columns = [column for column in table.columns if column not in usual]
+        return key
+    unnamed = [column for column in free[:1] if column.is_unnamed]
+    others = [column for column in free if not suggestion(column.key, [kind, *fields], 0.8)]
+    matching = [one for one in (*usual, *unnamed, *others[:1]) if one.text[0].as_py() in known]
+    if not (found := [*found, *matching, *usual, *unnamed]):
+        _by_heading(table, kind, fields)
+        table.refuse(f"the column {kind!r} is missing.")
+    if not table.is_turned:
+        spare = [c for c in table.columns[:1] if c.is_unnamed or headings.counts_rows(c)]
+        table.columns = [column for column in table.columns if column not in (found[0], *spare)]
+    return found[0]
+
+
+def _by_heading(table: Table, kind: str, fields: Mapping[str, Field]) -> dict[str, Column]:
+    found: dict[str, Column] = {}
+    remarks = []
+    for column in table.columns[table.is_turned :]:
+        hint = suggestion(column.key, [kind, *fields])
+        if column.key in fields and found.setdefault(column.key, column) is not column:
+            table.fault("this column is given twice.", column=column)
+        elif column.key in fields:
+            continue
+        elif _is_remark(column, kind) and not headings.misspelt(column.key, fields):
+            remarks.append(column)
         else:
-            cells = column.text.to_pylist()
-            read: dict[str, Any] = {}
-            for row, cell in enumerate(cells):
-                if read.get(cell) is None:
-                    read[cell] = read_cell(table, numbers, column, row, name, field)
-            values = np.array([read[cell] for cell in cells], dtype=object)
-        arguments[field.argument] = pd.Series(values, labels.names[labels.codes]).dropna()
-    return arguments
+            hint = hint or (
+                f" The columns are {', '.join([kind, *fields])}. Rename it if it is one of them; "
+                "if it has no bearing on the economy, pass --ignore-column."
+            )
+            table.fault(f"unknown column.{hint}", column=column)
+    table.pass_over(remarks, "as remarks")
+    return found
 
 
-def read_policy(table: Table, decimal: str | None) -> dict[str, Any]:
-    columns = table.by_heading("parameter", ["value"])
-    if "value" not in columns:
-        table.fault("the column 'value' is missing.")
-        return {}
-    numbers, policy = Numbers(table, [columns["value"]], decimal), {}
-    rows: dict[str, int] = {}
-    for row, cell in enumerate(columns["parameter"].text.to_pylist()):
-        name = keyword(cell).replace("-", "_")
-        if name not in POLICY:
-            hint = suggestion(name, POLICY) or f" The parameters are {', '.join(POLICY)}."
-            table.fault(f"unknown parameter {cell!r}.{hint}", row, columns["parameter"])
-        elif rows.setdefault(name, row) != row:
-            first = table.row_numbers[rows[name]]
-            table.fault(f"{name} is given twice, first in row {first}. Keep one row.", row)
-        elif (
-            value := read_cell(table, numbers, columns["value"], row, name, POLICY[name])
-        ) is not None:
-            policy[name] = value
-    return policy
+def _is_remark(column: Column, kind: str) -> bool:
+    """Remarks, further names for the same rows, or the one year to which the table applies."""
+    if column.is_remark:
+        return True
+    if headings.holds_utilities(column):
+        return False
+    if kind_of(column.heading) == "period" != kind:
+        return len(column.distinct) == 1
+    is_prose = any(len(cell.split()) > 2 for cell in column.distinct[:100].to_pylist())
+    is_label = kind_of(column.heading) == kind or column.key in ("name", "full_name", "code", "id")
+    return (is_label and column.key != kind) or (is_prose and headings.holds_words(column))

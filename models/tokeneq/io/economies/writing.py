@@ -2,25 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from tokeneq.arrays import row_blocks
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.period_order import TimeOrder, time_order
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.economies.schema import ECONOMY_TABLES, LONG_HEADINGS, POLICY
-from tokeneq.io.tables.names import is_total, keyword, marked
+from tokeneq.io.economies.headings import is_reserved
+from tokeneq.io.economies.schema import ECONOMY_TABLES, PERIOD_ORDER, POLICY
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.folders import table_name
+from tokeneq.io.tables.names import exact, is_total, marked
 from tokeneq.io.tables.numbers import rate_as_text
-from tokeneq.io.tables.sources import table_name
+from tokeneq.io.tables.table import Column
 from tokeneq.io.tables.writing import Blocks, staged, write_tables
-
-_RESERVED_HEADINGS = {"trader", "good", "period", *LONG_HEADINGS}
 
 
 def refuse_to_overwrite_economy(folder: Path) -> None:
     for file in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if table_name(file) in ECONOMY_TABLES:
+        if table_name(file.name) in ECONOMY_TABLES:
             raise InputError(f"{file} exists already. Choose a folder that holds no economy.")
 
 
@@ -33,36 +37,49 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
     refuse_to_overwrite_economy(folder)
     goods["tax_rate"] = goods["tax_rate"].map(rate_as_text, na_action="ignore")
     tables: dict[str, Blocks] = {
-        "endowments": _matrix_blocks(economy.endowments, "quantity"),
-        "preferences": _matrix_blocks(economy.weights, "weight"),
+        "endowments": _matrix_blocks(economy, economy.endowments, "quantity"),
+        "preferences": _matrix_blocks(economy, economy.weights, "weight"),
         "traders": [traders.dropna(axis=1, how="all").reset_index()],
         "policy": [_policy_table(economy)],
     }
     if goods.notna().any(axis=None):
-        tables["goods"] = [goods.dropna(axis=1, how="all").reset_index()]
+        tables["goods"] = [goods.dropna(axis=1, how="all").dropna(how="all").reset_index()]
     if (economy.token_scales != 1).any():
         tables["issuance"] = [
             pd.DataFrame({"period": economy.periods, "token_scale": economy.token_scales})
         ]
-    if format == "parquet":
-        tables = {name: map(_with_marks, blocks) for name, blocks in tables.items()}
+    tables = {name: map(partial(_spelled_out, format=format), t) for name, t in tables.items()}
     with staged(folder) as scratch:
         for name in write_tables(tables, scratch, format, "economy"):
             (scratch / name).replace(folder / name)
 
 
-def _with_marks(block: pd.DataFrame) -> pd.DataFrame:
-    names = block.columns.intersection(["period", "trader", "good", "nest"])
-    block = block.assign(**{name: block[name].map(marked, na_action="ignore") for name in names})
-    return block.rename(columns=marked)
+def _spelled_out(block: pd.DataFrame, format: str) -> pd.DataFrame:
+    """With names that read back as they are. The CSV writer adds its own marks."""
+
+    def cell(name: str) -> str:
+        return marked(exact(name)) if format == "parquet" else exact(name)
+
+    columns = {}
+    for heading in block.columns.intersection(["period", "trader", "good", "nest"]):
+        codes, names = pd.factorize(block[heading])
+        if (cells := [cell(name) for name in names.tolist()]) != names.tolist():
+            columns[heading] = np.array([*cells, None], dtype=object)[codes]
+    return block.assign(**columns).rename(columns=cell)
 
 
-def _matrix_blocks(frame: pd.DataFrame, heading: str) -> Iterator[pd.DataFrame]:
-    # Goods with the names of headings would be misread in the wide form.
-    wide = not any(keyword(good) in _RESERVED_HEADINGS or is_total(good) for good in frame.columns)
+def _matrix_blocks(economy: Economy, frame: pd.DataFrame, heading: str) -> Iterator[pd.DataFrame]:
+    # Goods with the names of headings could be misread in the wide form.
+    wide = len(frame.columns) < limits.MOST_COLUMNS - 1 and not any(
+        is_reserved(good.removeprefix("'")) or is_total(good) or Column(good, None).is_unnamed
+        for good in frame.columns
+    )
     for block in row_blocks(*frame.shape, cells=1 << 20):
         part = frame.iloc[block]
-        yield part.reset_index() if wide else pd.Series(part.stack(), name=heading).reset_index()
+        part = part.reset_index() if wide else pd.Series(part.stack(), name=heading).reset_index()
+        if not economy.has_periods and economy.periods[0] != "1":
+            part.insert(0, "period", economy.periods[0])
+        yield part
 
 
 def _policy_table(economy: Economy) -> pd.DataFrame:
@@ -74,4 +91,7 @@ def _policy_table(economy: Economy) -> pd.DataFrame:
             rows.append((name, value))
         elif value is not None:
             rows.append((name, (rate_as_text if POLICY[name].is_rate else repr)(float(value))))
+    if economy.has_periods:
+        in_time = time_order(economy.periods.tolist()) == TimeOrder(list(range(economy.shape[0])))
+        rows.append((PERIOD_ORDER, "time" if in_time else "file"))
     return pd.DataFrame(rows, columns=["parameter", "value"])

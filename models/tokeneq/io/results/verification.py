@@ -13,28 +13,31 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check, Residual, check_outcome
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import InputError
-from tokeneq.io.economies.reading import read_economy
+from tokeneq.io.results.provenance import in_saved_order, saved_economy
 from tokeneq.io.results.writing import WORKBOOK, read_summary
+from tokeneq.io.tables.folders import load_sources
 from tokeneq.io.tables.formats import read_tables
 from tokeneq.io.tables.names import SPACES, name_in
 from tokeneq.io.tables.numbers import Numbers
-from tokeneq.io.tables.sources import load_sources
 from tokeneq.io.tables.table import Table, first_few
 
 _TABLES = ("prices", "allocation", "balance_sheets", "welfare", "periods")
 
 
-def saved_overrides(folder: str | Path) -> dict[str, Any]:
-    """The policy flags with which the saved result was solved."""
-    overrides = (read_summary(Path(folder)) or {}).get("overrides")
-    return dict(overrides) if isinstance(overrides, dict) else {}
-
-
 def verify(economy: Economy | str | Path, folder: str | Path) -> Check:
-    """Check the saved prices and holdings, and that the other saved tables follow from them."""
-    if not isinstance(economy, Economy):
-        economy = read_economy(economy, **saved_overrides(folder))
-    saved = _Saved(economy, Path(folder))
+    """Check the saved prices and holdings, and that the other saved tables follow from them.
+
+    `economy` is an Economy, or a path, which is read with the flags that the result was solved
+    with. `folder` is that of `write_result`. Example: `verify("island", "result").passed`.
+    """
+    if isinstance(economy, Economy):
+        return check_saved(economy, Path(folder), may_reorder=True)
+    return check_saved(saved_economy(economy, Path(folder), {}).economy, Path(folder))
+
+
+def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Check:
+    saved = _Saved(economy, folder)
+    economy = saved.economy = in_saved_order(economy, folder, saved.period_order(), may_reorder)
     prices = saved.numbers("prices", ["good"], ["price"], complete=False)[0]
     endowments, bought, sold, holdings = saved.numbers(
         "allocation", ["trader", "good"], ["endowment", "bought", "sold", "holding"]
@@ -83,7 +86,7 @@ def _difference(
 
 class _Saved:
     def __init__(self, economy: Economy, folder: Path) -> None:
-        self._economy, self._folder = economy, folder
+        self.economy, self._folder = economy, folder
         summary = read_summary(folder)
         if summary is not None and "equilibria" in summary:
             raise InputError(f"{folder} holds several equilibria. Verify {folder / '1'} and so on.")
@@ -92,10 +95,20 @@ class _Saved:
                 f"{folder} holds no equilibrium: its status is {summary.get('status')}."
             )
         workbook = folder / f"{WORKBOOK}.xlsx"
-        sources = load_sources(workbook if workbook.exists() else folder, _TABLES)
+        sources = load_sources(
+            workbook if workbook.exists() else folder, _TABLES, tell_unread=False
+        )
         self.tables, faults = read_tables(sources, _TABLES, "prices")
         if faults:
             raise InputError(faults)
+
+    def period_order(self) -> list[int]:
+        """For each saved period, its place in the economy."""
+        table = self.tables.get("periods")
+        columns = [column for column in table.columns if column.key == "period"] if table else []
+        if table is None or not columns:
+            return []
+        return list(map(int, _places(table, columns[0], self.economy.periods)))
 
     def numbers(
         self, name: str, keys: list[str], headings: list[str], complete: bool = True
@@ -104,7 +117,7 @@ class _Saved:
         if (table := self.tables.get(name)) is None:
             raise InputError(f"{self._folder} has no {name} table.")
         columns = {column.key: column for column in table.columns}
-        economy = self._economy
+        economy = self.economy
         if missing := {*keys, *headings, *["period"] * economy.has_periods} - columns.keys():
             raise InputError(f"{table.label} lacks the column {min(missing)!r}.")
         axes = {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
@@ -115,7 +128,7 @@ class _Saved:
         numbers = Numbers(table, [columns[heading] for heading in headings], None)
         read = [numbers.column(columns[heading], infinite=True) for heading in headings]
         if table.faults:
-            raise InputError(table.faults)
+            raise InputError(dict.fromkeys(table.faults))
         shape = [len(axes[key]) for key in ("period", *keys)]
         cells = np.ravel_multi_index(places, shape)
         if pd.Index(cells).has_duplicates or (complete and len(cells) != np.prod(shape)):

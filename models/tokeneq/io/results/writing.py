@@ -19,7 +19,8 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, TokeneqError, require_one_of
-from tokeneq.io.tables.writing import FORMATS, Blocks, replacing, staged, write_tables
+from tokeneq.io.economies.layout import READING
+from tokeneq.io.tables.writing import FORMATS, Blocks, durable, staged, write_tables
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -47,6 +48,7 @@ def _summary(
     economy: Economy, status: str, critical: float | None, overrides: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     periods, traders, goods = economy.shape
+    given = {name: value for name, value in (overrides or {}).items() if value is not None}
     return {
         "format_version": FORMAT_VERSION,
         "tokeneq_version": version("tokeneq"),
@@ -54,7 +56,8 @@ def _summary(
         **dict.fromkeys(("method", "solver", "iterations", "seconds", "max_residual")),
         "critical_tax_rate": finite_or_none(critical),
         "policy": asdict(economy.policy),
-        "overrides": {k: v for k, v in (overrides or {}).items() if v is not None},
+        "overrides": {name: value for name, value in given.items() if name not in READING},
+        "reading": {name: value for name, value in given.items() if name in READING},
         "size": {"periods": periods, "traders": traders, "goods": goods},
     }
 
@@ -113,7 +116,7 @@ def write_result(
     """Write `summary.json` and the tables, as `csv`, `parquet` or one `xlsx` workbook.
 
     An earlier result in the folder is replaced, and no other file is touched. `overrides` are the
-    policy parameters that did not come from the economy's files, which `verify` then applies too.
+    keywords that `read_economy` was given, such as `tax_rate`, which `verify` then applies too.
     """
     if isinstance(result, Equilibrium):
         summary = _result_summary(result, overrides)
@@ -167,10 +170,10 @@ _Part = tuple[dict[str, Any], Mapping[str, Blocks]]
 _OUR_FILE = re.compile(r"(\d+/)?(summary\.json|result\.xlsx|[a-z_]+\.(csv|parquet))")
 
 
-def _write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    with replacing(folder / SUMMARY) as path:
-        text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False, default=float)
-        path.write_text(text + "\n", encoding="utf-8")
+def _write_summary(path: Path, summary: Mapping[str, Any]) -> None:
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False, default=float)
+    with durable(path) as file:
+        file.write(f"{text}\n".encode(errors="backslashreplace"))
 
 
 def _publish(folder: Path, parts: Mapping[str, _Part], format: str) -> None:
@@ -185,7 +188,7 @@ def _publish(folder: Path, parts: Mapping[str, _Part], format: str) -> None:
             (scratch / part).mkdir(exist_ok=True)
             files = write_tables(tables, scratch / part, format, WORKBOOK) if tables else []
             if part:
-                _write_summary(scratch / part, summary | {"files": files})
+                _write_summary(scratch / part / SUMMARY, summary | {"files": files})
                 files = [f"{part}/{name}" for name in (*files, SUMMARY)]
             new += files
         for name in new if earlier else (*new, SUMMARY):
@@ -195,12 +198,16 @@ def _publish(folder: Path, parts: Mapping[str, _Part], format: str) -> None:
                     "left alone. Move it, or choose another folder."
                 )
         interim = {"format_version": FORMAT_VERSION, "status": "incomplete"}
-        _write_summary(folder, interim | {"files": sorted(old.union(new))})
+        # Everything is written before anything is replaced, as the disk may fill up.
+        _write_summary(scratch / "interim", interim | {"files": sorted(old.union(new))})
+        _write_summary(scratch / SUMMARY, parts[""][0] | {"files": new})
+        for name in new:
+            (folder / name).parent.mkdir(exist_ok=True)
+        (scratch / "interim").replace(folder / SUMMARY)
+        for name in new:
+            (scratch / name).replace(folder / name)
         for name in old.difference(new):
             (folder / name).unlink(missing_ok=True)
             with suppress(OSError):  # only an empty numbered folder goes
                 (folder / name).parent.rmdir()
-        for name in new:
-            (folder / name).parent.mkdir(exist_ok=True)
-            (scratch / name).replace(folder / name)
-        _write_summary(folder, parts[""][0] | {"files": new})
+        (scratch / SUMMARY).replace(folder / SUMMARY)

@@ -6,20 +6,19 @@ from tokeneq.errors import InputError
 from tokeneq.io.tables.sources import Source
 from tokeneq.io.tables.table import Table
 from tokeneq.io.tables.text_files import read_text_table
-from tokeneq.io.tables.typed_files import read_parquet_table, read_workbook
-
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+from tokeneq.io.tables.typed_files import is_stata, read_parquet_table, read_stata_table
+from tokeneq.io.tables.workbooks import OLD_WORKBOOK, read_workbook
 
 
 def _tables_in(
     source: Source, known: Collection[str], main: str, encoding: str | None
 ) -> dict[str, Table]:
-    if source.content.startswith(b"PK\x03\x04"):
+    if source.content.startswith((b"PK\x03\x04", OLD_WORKBOOK)):
         return read_workbook(source, known, main)
     if source.content.startswith(b"PAR1"):
         return {main: read_parquet_table(source)}
-    if source.content.startswith(_OLD_WORKBOOK):
-        raise InputError(f"{source.label} is an old or encrypted workbook. Save it as plain xlsx.")
+    if is_stata(source.content):
+        return {main: read_stata_table(source)}
     return {main: read_text_table(source, encoding)}
 
 

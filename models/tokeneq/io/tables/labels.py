@@ -1,15 +1,18 @@
 """The names in a table: reading them, and matching them to those of the endowments."""
 
-import warnings
+import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Indices
-from tokeneq.errors import InputNote, listed, suggestion
-from tokeneq.io.tables.names import is_total, keyword, name_in
+from tokeneq.arrays import Flags, Indices
+from tokeneq.errors import listed, suggestion
+from tokeneq.io.tables.names import FOOTNOTE, is_total, keyword, name_in, plain_form
 from tokeneq.io.tables.table import Column, Table, first_few
+
+_AGGREGATE = re.compile(r"world|all|all \w+|total\b.*|.*\btotal|average|mean|overall")
 
 
 class Labels(NamedTuple):
@@ -23,26 +26,36 @@ class Labels(NamedTuple):
     def first_row(self, place: int) -> int | None:
         return None if self.column is None else int((self.codes == place).argmax())
 
+    def renamed(self, names: Sequence[str]) -> "Labels":
+        """Names that become equal become one."""
+        places: dict[str, int] = {}
+        merged = np.array([places.setdefault(name, len(places)) for name in names], dtype=np.intp)
+        index = pd.Index(list(places), dtype=object, name=self.kind)
+        return self._replace(names=index, codes=merged[self.codes])
+
 
 def _labels(
     table: Table, kind: str, cells: list[str], codes: Indices, column: Column | None
 ) -> Labels:
-    merged, names = pd.factorize(np.array([name_in(cell) for cell in cells], dtype=object))
-    labels = Labels(kind, pd.Index(names, dtype=object, name=kind), merged[codes], column)
+    labels = Labels(kind, pd.Index([]), codes, column)
     for place, cell in enumerate(cells):
         if not cell:
-            message = (
-                f"the {kind} has no name." if column else "a column has numbers but no heading."
-            )
-            table.fault(message, labels.first_row(merged[place]), column)
+            message = f"the {kind} has no name." if column else "a column has no heading."
         elif is_total(cell):
-            table.fault(
+            message = (
                 f"{cell!r} may be a {kind} or a sum of the others. Delete it if it is a sum; "
-                f"otherwise rename it, or write '{cell} with an apostrophe in front.",
-                labels.first_row(merged[place]),
-                column,
+                f"otherwise rename it, or write '{cell} with an apostrophe in front."
             )
-    return labels
+        elif ":" in cell and column and not table.literal and FOOTNOTE.match(cell):
+            message = (
+                f"{cell!r} may be a {kind} or a footnote. Put a footnote last, under an empty "
+                f"row; give a {kind} another name."
+            )
+        else:
+            continue
+        if not table.is_full_of_faults:
+            table.fault(message, labels.first_row(place), column)
+    return labels.renamed([name_in(cell) for cell in cells])
 
 
 def labels_in(table: Table, kind: str, column: Column) -> Labels:
@@ -53,50 +66,132 @@ def labels_in(table: Table, kind: str, column: Column) -> Labels:
 
 def labels_over(table: Table, kind: str, columns: list[Column]) -> Labels:
     headings = ["" if column.is_unnamed else column.heading for column in columns]
-    labels = _labels(table, kind, headings, np.arange(len(columns)), None)
-    for place in first_few(pd.Index(labels.codes).duplicated()):
-        table.fault(
-            f"the {kind} is given twice. Add the two up, or rename one.", None, columns[place]
-        )
-    return labels
+    return _labels(table, kind, headings, np.arange(len(columns)), None)
 
 
-def refuse_repeats(table: Table, *keys: Labels) -> None:
+def combined_codes(keys: Sequence[Labels]) -> Indices:
+    """A number for each row, which is equal where all its names are."""
+    return np.ravel_multi_index([key.codes for key in keys], [len(key.names) for key in keys])
+
+
+def _spelled_apart(first: str, second: str) -> str:
+    if first == second or plain_form(first) != plain_form(second):
+        return ""
+    return f" The spellings {first!a} and {second!a} differ only in spaces or Unicode form."
+
+
+def refuse_repeats(table: Table, *keys: Labels, advice: str = "") -> None:
     """A row's names must be its own."""
-    combined = np.ravel_multi_index([key.codes for key in keys], [len(key.names) for key in keys])
+    combined = combined_codes(keys)
+    advice = advice or "Make them one row, or rename one if they are different."
     for row in first_few(pd.Index(combined).duplicated()):
         what = ", ".join(f"{key.kind} {key.names[key.codes[row]]!r}" for key in keys)
-        first = table.row_numbers[(combined == combined[row]).argmax()]
+        first = int((combined == combined[row]).argmax())
+        texts = [key.column.text for key in keys if key.column]
+        why = "".join(_spelled_apart(text[first].as_py(), text[row].as_py()) for text in texts)
         table.fault(
-            f"{what} is given twice, first in row {first}. Keep one row, or rename one.", row
+            f"{what} is given twice, first in row {table.row_numbers[first]}.{why} {advice}", row
         )
 
 
-def note_lookalikes(table: Table, labels: Labels) -> None:
-    folded = pd.Index([name.casefold() for name in labels.names], dtype=object)
-    if (alike := folded.duplicated(keep=False)).any():
-        warnings.warn(
-            f"{table.label}: {listed(labels.names[alike])} differ only in letter case, and are "
-            f"read as different {labels.kind}s.",
-            InputNote,
-            stacklevel=2,
+def refuse_repeated_headings(table: Table, labels: Labels, columns: list[Column]) -> None:
+    for place in first_few(pd.Index(labels.codes).duplicated()):
+        first = columns[int((labels.codes == labels.codes[place]).argmax())]
+        why = _spelled_apart(first.heading, columns[place].heading)
+        table.fault(
+            f"the {labels.kind} is given twice.{why} Make them one column, or rename one if they "
+            "are different.",
+            column=columns[place],
         )
 
 
-def matched(table: Table, labels: Labels, known: pd.Index) -> Labels:
-    """The labels with the endowments' spelling. Goods may be headings, so their case is free."""
-    names = labels.names.to_numpy(copy=True)
-    strangers = np.flatnonzero(known.get_indexer(labels.names) < 0)
+def unified(table: Table, keys: Sequence[Labels]) -> list[Labels]:
+    """Spellings with one plain form become one name, unless that would make two rows the same."""
+    alike = [_by_plain_form(key) for key in keys]
+    if all(merged is key for merged, key in zip(alike, keys, strict=True)):
+        return list(keys)
+    rows, spelled = combined_codes(alike), combined_codes(keys)
+    clashing = pd.Series(spelled).groupby(rows).transform("nunique").to_numpy() > 1
+    return [_kept_apart(table, *pair, rows, clashing) for pair in zip(keys, alike, strict=True)]
+
+
+def _by_plain_form(labels: Labels) -> Labels:
+    together = "|".join(labels.names.tolist())
+    if together.isascii() and together.isprintable() and "  " not in together:
+        return labels
+    forms = [plain_form(name) for name in labels.names]
+    return labels if len(set(forms)) == len(forms) else labels.renamed(forms)
+
+
+def _kept_apart(
+    table: Table, labels: Labels, alike: Labels, rows: Indices, clashing: Flags
+) -> Labels:
+    if alike is labels:
+        return labels
+    varies = pd.Series(labels.codes).groupby(rows).transform("nunique").to_numpy() > 1
+    apart = set(alike.names[np.unique(alike.codes[varies & clashing])])
     spellings: dict[str, list[str]] = {}
-    for name in known if labels.kind == "good" and strangers.size else ():
-        spellings.setdefault(keyword(name), []).append(name)
+    for name in labels.names:
+        spellings.setdefault(plain_form(name), []).append(name)
+    for form in sorted(apart)[:5]:
+        table.note(
+            f"{' and '.join(map(ascii, spellings[form]))} differ only in spaces or Unicode form, "
+            f"but are listed separately, so they are read as different {labels.kind}s."
+        )
+    chosen = {form: form if form in names else names[0] for form, names in spellings.items()}
+    forms = map(plain_form, labels.names)
+    return labels.renamed(
+        [
+            name if form in apart else chosen[form]
+            for name, form in zip(labels.names, forms, strict=True)
+        ]
+    )
+
+
+def note_doubtful_names(table: Table, labels: Labels) -> None:
+    folded = pd.Index([name.casefold() for name in labels.names.tolist()], dtype=object)
+    if (alike := folded.duplicated(keep=False)).any():
+        table.note(
+            f"{listed(labels.names[alike])} differ only in letter case, and are read as different "
+            f"{labels.kind}s."
+        )
+    if not table.literal and not table.faults and len(folded) > 2:
+        sums = [k for k, name in enumerate(folded.tolist()) if _AGGREGATE.fullmatch(name)]
+        if sums := [k for k in sums if not is_total(folded[k])]:  # those have been marked
+            table.note(
+                f"{listed(labels.names[sums])} is read as a {labels.kind} like any other. Delete "
+                "it if it sums up the others."
+            )
+
+
+def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labels:
+    """The labels with the endowments' spelling. Goods may be headings, so their case is free."""
+    own = known.get(labels.kind, pd.Index([], dtype=object))
+    strangers = np.flatnonzero(own.get_indexer(labels.names) < 0).tolist()
+    if not strangers:
+        return labels
+    names, form = labels.names.tolist(), keyword if labels.kind == "good" else plain_form
+    spellings: dict[str, list[str]] = {}
+    for name in own:
+        spellings.setdefault(form(name), []).append(name)
     reported = 0
-    for place in strangers.tolist():
-        name, alike = names[place], spellings.get(keyword(names[place]), [])
-        if len(alike) == 1 and alike[0] not in names:
+    for place in strangers:
+        name = names[place]
+        alike = spellings.get(form(name)) or spellings.get(form(name.removeprefix("'")), [])
+        if len(alike) == 1:
             names[place] = alike[0]
         elif name and not is_total(name) and (reported := reported + 1) <= 20:
-            hint = suggestion(name, known[:20_000])
-            message = f"the {labels.kind} {name!r} is not in the endowments.{hint}"
-            table.fault(message, labels.first_row(place), labels.column)
-    return labels._replace(names=pd.Index(names, dtype=object, name=labels.kind))
+            message = f"the {labels.kind} {name!r} is not in the endowments."
+            hint = _hint(name, labels.kind, own, known)
+            table.fault(message + hint, labels.first_row(place), labels.column)
+    return labels.renamed(names)
+
+
+def _hint(name: str, kind: str, own: pd.Index, known: Mapping[str, pd.Index]) -> str:
+    for other, names in known.items():
+        if other != kind and name in names:
+            return f" There it is read as a {other}: check the headings of both tables."
+    # A near number is another trader, good or period, and no misspelling.
+    digits = re.findall(r"\d+", name)
+    near = [one for one in own[:20_000] if re.findall(r"\d+", one) == digits]
+    return suggestion(name, near)

@@ -46,7 +46,7 @@ def _read_with(decimal: str, text: str) -> float | None:
     )
     if found[2]:  # shifting the point gives the very float that 0.07 would, and dividing does not
         digits, _, exponent = top.lower().partition("e")
-        top = f"{digits}e{int(exponent or 0) - 2}"
+        top = f"{digits}e{int(exponent[:9] or 0) - 2}"
     return float(top) / float(bottom) if float(bottom) else None
 
 
@@ -59,8 +59,8 @@ def parse_number(text: str, decimal: str | None = None) -> float:
         decimal = ""
     if decimal == "" and None not in (with_point, with_comma) and with_point != with_comma:
         raise ValueError(
-            f"{text!r} is ambiguous: it may be {with_point:g} or {with_comma:g}. Write it with no "
-            "thousands separator or with a fourth decimal, or pass --decimal point or comma."
+            f"{text!r} is ambiguous: it may be {with_point:g} or {with_comma:g}. Pass "
+            "--decimal point for the first, or --decimal comma for the second."
         )
     if decimal:
         number = with_point if decimal == "." else with_comma
@@ -111,7 +111,7 @@ class Numbers:
     def column(self, column: Column, empty: str | None = None, infinite: bool = False) -> Floats:
         """NaN where a cell is empty, which is a fault if `empty` gives the message."""
         if column.is_numeric:
-            values = np.array(column.cells.cast(pa.float64(), safe=False), dtype=float)
+            values = column.numbers
             missing, odd = np.isnan(values), np.isinf(values)
         else:
             text = column.text

@@ -13,8 +13,9 @@ from itertools import islice
 
 from tokeneq.errors import InputError, InputNote
 from tokeneq.io.tables import limits
+from tokeneq.io.tables.records import Record, table_from
 from tokeneq.io.tables.sources import Source, too_big
-from tokeneq.io.tables.table import Record, Table, table_from
+from tokeneq.io.tables.table import Table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -142,7 +143,9 @@ def _separator_of(sample: list[str]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return widths.total(), max(widths.values(), default=0)
 
-    best = max(_SEPARATORS, key=regularity)
+    # Our own header breaks a tie, which quoted names that hold other separators can bring about.
+    ours = bool(sample) and re.match(r"(period|trader|good),\S", sample[0])
+    best = max(("," if ours else "") + _SEPARATORS, key=regularity)
     return best if regularity(best)[0] else ","
 
 

@@ -1,100 +1,19 @@
-"""Workbooks and Parquet files, whose cells know whether they are numbers."""
+"""Parquet and Stata files, whose columns know whether they hold numbers."""
 
 import io
-import re
 import warnings
-import zipfile
-from collections.abc import Collection, Iterator
-from datetime import datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tokeneq.errors import InputError, InputNote, suggestion
+from tokeneq.errors import InputError
 from tokeneq.io.tables import limits
-from tokeneq.io.tables.names import SPACES, keyword
+from tokeneq.io.tables.names import SPACES
 from tokeneq.io.tables.sources import Source, too_big
-from tokeneq.io.tables.table import Cell, Column, Record, Table, table_from
-
-
-def read_workbook(source: Source, known: Collection[str], main: str) -> dict[str, Table]:
-    """The sheets that have a known name. A lone sheet of any other name is the `main` table."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > limits.MOST_WORKBOOK_BYTES:
-                raise too_big(f"{source.label}, decompressed,", limits.MOST_WORKBOOK_BYTES)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we ignore
-            return _read_sheets(source, known, main)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
-        raise InputError(f"{source.label} is not a readable xlsx workbook: {error}") from None
-
-
-def _read_sheets(source: Source, known: Collection[str], main: str) -> dict[str, Table]:
-    from openpyxl import load_workbook
-
-    formulas, values = (
-        load_workbook(io.BytesIO(source.content), read_only=True, data_only=computed)
-        for computed in (False, True)
-    )
-
-    def records(title: str) -> Iterator[Record]:
-        return _records(f"{source.label}, sheet {title!r}", formulas[title], values[title])
-
-    titles = [sheet.title for sheet in formulas.worksheets]
-    chosen = {keyword(title): title for title in titles if keyword(title) in known}
-    others = [t for t in titles if keyword(t) not in known and any(any(c) for _, c in records(t))]
-    if (
-        main not in chosen
-        and len(others) == 1
-        and not suggestion(others[0], set(known) - {main}, 0.8)
-    ):
-        chosen[main] = others.pop()
-    for title in others:
-        if hint := suggestion(title, set(known) - chosen.keys(), likeness=0.8):
-            raise InputError(f"{source.label}: the sheet {title!r} is not a known table.{hint}")
-        warnings.warn(f"{source.label}: the sheet {title!r} was not read.", InputNote, stacklevel=2)
-    return {
-        name: table_from(f"{source.label}, sheet {title!r}", records(title))
-        for name, title in chosen.items()
-    }
-
-
-def _records(label: str, formulas: Any, values: Any) -> Iterator[Record]:
-    for sheet in (formulas, values):
-        sheet.reset_dimensions()  # the stated ones are often wrong, or the whole grid
-    computed, cells_read = enumerate(values.iter_rows(), 1), 0
-    for number, row in enumerate(formulas.iter_rows(), 1):
-        if (cells_read := cells_read + len(row)) > limits.MOST_WORKBOOK_CELLS:
-            raise InputError(f"{label} has more than {limits.MOST_WORKBOOK_CELLS:,} cells.")
-        if places := [k for k, cell in enumerate(row) if cell.data_type == "f"]:
-            row = next(cells for at, cells in computed if at == number)
-            for cell in (row[k] for k in places):
-                if cell.value is None and cell.data_type == "n":
-                    raise InputError(
-                        f"{label}, cell {cell.coordinate}: the formula has no saved value. "
-                        "Open the workbook in a spreadsheet program and save it."
-                    )
-        yield number, [_cell(cell) for cell in row]
-
-
-def _cell(cell: Any) -> Cell:
-    from openpyxl.utils.escape import unescape
-
-    value = cell.value
-    if isinstance(value, datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else unescape(str(value))
-    if re.fullmatch("00+", cell.number_format or "") and value == int(value):
-        return f"{int(value):0{len(cell.number_format)}d}"  # a code that is shown as 007
-    if "%" in (cell.number_format or "") and value >= 1:
-        return f"{100 * value:.15g}%"
-    return float(value)
+from tokeneq.io.tables.table import Column, Table
 
 
 def read_parquet_table(source: Source) -> Table:
@@ -109,19 +28,57 @@ def read_parquet_table(source: Source) -> Table:
         if about.num_rows * about.num_columns > limits.MOST_CELLS:
             raise InputError(f"{source.label} has more than {limits.MOST_CELLS:,} cells.")
         stored = file.read()
-        columns = list(map(_parquet_column, stored.column_names, stored.columns))
-    except (pa.ArrowException, OSError) as error:
+        index = (stored.schema.pandas_metadata or {}).get("index_columns", [])
+        columns = list(map(_column, stored.column_names, stored.columns))
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{source.label} is not a readable Parquet table: {error}") from None
-    if not stored.num_rows:
+    if not stored.num_rows or not columns:
         raise InputError(f"{source.label} has no rows.")
     # pandas stores its index last, where a CSV file would have it first.
-    index = (stored.schema.pandas_metadata or {}).get("index_columns", [])
     columns.sort(key=lambda column: column.heading not in index)
     return Table(source.label, columns, np.arange(1, stored.num_rows + 1))
 
 
-def _parquet_column(heading: str, cells: Any) -> Column:
+def _column(heading: str, cells: Any) -> Column:
     cells = cells.combine_chunks()
     if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
         cells = pc.utf8_trim(cells.cast(pa.large_string()).fill_null(""), SPACES)
     return Column(heading.strip(SPACES), cells)
+
+
+def is_stata(content: bytes) -> bool:
+    """Files before Stata 13 begin with their version, their byte order and a 1."""
+    old = len(content) > 3 and 102 <= content[0] <= 115 and content[1] <= 2 and content[2] == 1
+    return old or content.startswith(b"<stata_dta>")
+
+
+def read_stata_table(source: Source) -> Table:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about labels and old encodings
+            frame = pd.read_stata(io.BytesIO(source.content), convert_categoricals=True)
+        columns = [_stata_column(str(name), values) for name, values in frame.items()]
+    except Exception as error:  # pandas passes on whatever a damaged file makes it raise
+        reason = " ".join(str(error).split())[:200]
+        raise InputError(f"{source.label} is not a readable Stata file: {reason}") from None
+    if not frame.size:
+        raise InputError(f"{source.label} has no rows.")
+    if frame.size > limits.MOST_CELLS:
+        raise InputError(f"{source.label} has more than {limits.MOST_CELLS:,} cells.")
+    return Table(source.label, columns, np.arange(1, len(frame) + 1))
+
+
+def _stata_column(heading: str, values: "pd.Series[Any]") -> Column:
+    if pd.api.types.is_datetime64_any_dtype(values):
+        text = values.dt.strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(" 00:00:00")
+        yearly = heading.lower() == "year" and text.str.endswith("-01-01").all()
+        values = text.str[:4] if yearly else text
+    if not pd.api.types.is_numeric_dtype(values):  # text, or numbers with labels
+        cells = pa.array(["" if pd.isna(v) else str(v) for v in values], pa.large_string())
+        return _column(heading, pa.chunked_array([cells]))
+    cells, known = pa.array(values, from_pandas=True), values.dropna()
+    if (known.abs() < 2**53).all() and (known == known.round()).all():
+        cells = cells.cast(pa.int64(), safe=False)  # they may be names, such as 10010001
+    elif pa.types.is_float32(cells.type):  # Stata's default: the 0.1 that was typed is meant
+        cells = cells.cast(pa.string()).cast(pa.float64())
+    return Column(heading, cells)

@@ -1,0 +1,146 @@
+"""From rows of cells to a table: finding the header under a title, and the end of the data."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tokeneq.economy.vocabulary import kind_of
+from tokeneq.errors import InputError
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.footnotes import first_footnote
+from tokeneq.io.tables.names import SPACES, keyword
+from tokeneq.io.tables.table import Column, Table
+
+Cell = str | float  # a float is a number that the file itself typed as one
+Record = tuple[int, Sequence[Cell]]  # with its row number
+
+_KEY_HEADINGS = {"trader", "good", "period", "parameter", "scenario", "economy"}
+_ROWS_SEARCHED_FOR_HEADER = 30
+_MOST_FOOTNOTES = 50
+_CELLS_PER_BATCH = 500_000
+_NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?")
+
+
+def cell_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def _filled(cells: Sequence[Cell]) -> list[str]:
+    return [text for cell in cells if (text := cell_text(cell).strip(SPACES))]
+
+
+def _header_place(label: str, head: list[Record]) -> int:
+    """The header is the first row with a known heading, or else the first as wide as the data."""
+    rows = [_filled(cells) for _, cells in head]
+    widths = [len(row) for row in rows]
+    usual = max(set(widths), key=lambda width: (widths.count(width), width))
+    least = min(2, max(widths))
+    numeric = [any(map(_NUMBER_LIKE.fullmatch, row[1:])) for row in rows]
+    place = next(k for k, width in enumerate(widths) if width >= max(usual - 1, least))
+    if place and usual == 2 and _heads_one_column(head[place - 1], head[place]) and numeric[place]:
+        place -= 1
+    for k, row in enumerate(rows):
+        ours = len(row) >= least and _KEY_HEADINGS.intersection(map(keyword, row[:3]))
+        # A title such as `Country, France` may use these words too, but is narrower.
+        if ours or (len(row) >= max(usual, *widths[: k + 1]) and any(map(kind_of, row[:3]))):
+            is_data = numeric[k] or (not ours and widths[place] >= len(row) - 1 > 1)
+            names_periods = sum(kind_of(cell) is not None for cell in row[:4]) > 1
+            place = place if is_data and place < k and not names_periods else k
+            break
+    for k in range(place):
+        if len(rows[k]) >= max(len(rows[place]), 2) and numeric[k]:
+            raise InputError(
+                f"{label}, row {head[k][0]}: this looks like data, but stands above the header "
+                f"in row {head[place][0]}. Move it below the header if it is data."
+            )
+    return place
+
+
+def _heads_one_column(above: Record, below: Record) -> bool:
+    """pandas writes a Series so, with nothing over the names."""
+    return (
+        above[0] + 1 == below[0] and not _filled(above[1][:1]) and len(_filled(below[1][:2])) == 2
+    )
+
+
+def _batches(table: Table, records: Iterator[Record], width: int) -> Iterator[list[Record]]:
+    """The rows under the header, less any footnotes."""
+    last: list[Record] = []
+    while more := list(islice(records, max(1, _CELLS_PER_BATCH // width))):
+        batch, last = (last + more)[:-_MOST_FOOTNOTES], (last + more)[-_MOST_FOOTNOTES:]
+        if batch:
+            yield batch
+    rows = [(number, [cell_text(c).strip(SPACES) for c in cells]) for number, cells in last]
+    if notes := [row for row in rows[first_footnote(rows, width) :] if any(row[1])]:
+        (first, cells), final = notes[0], notes[-1][0]
+        what = f"row {first} was" if first == final else f"rows {first} to {final} were"
+        table.note(f"{what} passed over as a footnote: {_filled(cells)[0][:60]!r}.")
+        last = [record for record in last if record[0] < first]
+    if last:
+        yield last
+
+
+def table_from(label: str, records: Iterable[Record], separator: str = "") -> Table:
+    """Find the header under any title, and drop empty rows and empty columns."""
+    filled = (record for record in records if any(record[1]) or 0.0 in record[1])
+    head = list(islice((one for one in filled if _filled(one[1])), _ROWS_SEARCHED_FOR_HEADER))
+    if not head:
+        raise InputError(f"{label} is empty.")
+    place = _header_place(label, head)
+    headings = [cell_text(cell).strip(SPACES) for cell in head[place][1]]
+    rest = head[place + 1 :]
+    texts_below = [(number, _filled(cells)) for number, cells in rest]
+    body = rest[: first_footnote(texts_below, len(headings))]
+    short = all(len(_filled(cells)) == len(headings) + 1 for _, cells in body)
+    # R's write.table leaves out the heading over its row names.
+    if separator and body and short and all(headings) and _starts_with_row_names(headings, body):
+        headings.insert(0, "")
+    if (width := len(headings)) > limits.MOST_COLUMNS:
+        raise InputError(f"{label} has more than {limits.MOST_COLUMNS:,} columns.")
+    table = Table(label, [], np.zeros(0, dtype=np.intp), separator)
+    texts, typed, row_numbers = [], [], []
+    for batch in _batches(table, chain(rest, filled), width):
+        cells = list(chain.from_iterable(_fitted(table, record, width) for record in batch))
+        if not separator:
+            typed.append([np.nan if isinstance(cell, str) else cell for cell in cells])
+            cells = list(map(cell_text, cells))
+        texts.append(pc.utf8_trim(pa.array(cells, pa.large_string()), SPACES))
+        row_numbers.append(np.array([number for number, _ in batch]))
+    if not texts:
+        raise InputError(f"{label} has a header but no rows.")
+    flat = pa.concat_arrays(texts)
+    used = pc.not_equal(flat, "").to_numpy(zero_copy_only=False).reshape(-1, width)
+    rows = np.flatnonzero(used.any(axis=1))
+    numbers = np.concatenate(typed).reshape(-1, width)[rows] if typed else None
+    table.row_numbers = np.concatenate(row_numbers)[rows]
+    table.columns = [
+        Column(heading, flat.take(rows * width + k), None if numbers is None else numbers[:, k])
+        for k, heading in enumerate(headings)
+        if heading or used[:, k].any()
+    ]
+    return table
+
+
+def _starts_with_row_names(headings: list[str], body: list[Record]) -> bool:
+    if keyword(headings[0]) not in _KEY_HEADINGS and not kind_of(headings[0]):
+        return True
+    return [cells[0] for _, cells in body] == [str(k + 1) for k in range(len(body))] and not any(
+        _NUMBER_LIKE.fullmatch(cell_text(cells[1])) for _, cells in body
+    )
+
+
+def _fitted(table: Table, record: Record, width: int) -> Sequence[Cell]:
+    number, cells = record
+    if len(cells) == width:
+        return cells
+    if extra := _filled(cells[width:]):
+        hint = " A number with a comma in it needs quotes." * (table.separator == ",")
+        if len(table.faults) < limits.MOST_FAULTS_PER_TABLE:
+            table.faults.append(
+                f"{table.label}, row {number}: {extra[0]!r} stands beyond the last heading.{hint}"
+            )
+    return [*cells[:width], *[""] * (width - len(cells))]

@@ -1,0 +1,76 @@
+"""The tables of a workbook, which are its sheets."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Collection
+
+from tokeneq.errors import InputError, InputNote, suggestion
+from tokeneq.io.tables import limits
+from tokeneq.io.tables.folders import OTHER_NAMES
+from tokeneq.io.tables.names import keyword
+from tokeneq.io.tables.records import table_from
+from tokeneq.io.tables.sources import Source, too_big
+from tokeneq.io.tables.table import Table
+from tokeneq.io.tables.workbook_formats import Sheets, ods_sheets, xls_sheets, xlsx_sheets
+
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+def read_workbook(source: Source, known: Collection[str], main: str) -> dict[str, Table]:
+    """The sheets that have a known name. A lone sheet of any other name is the `main` table."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we ignore
+            return _chosen_tables(source, _sheets(source), known, main)
+    except (InputError, Warning):
+        raise
+    except Exception as error:  # the libraries pass on whatever their XML and zip readers raise
+        raise InputError(
+            f"{source.label} is not a readable xlsx, xls or ods workbook ({error}). It may be "
+            "damaged, or have a password."
+        ) from None
+
+
+def _sheets(source: Source) -> Sheets:
+    if source.content.startswith(OLD_WORKBOOK):
+        if len(source.content) > limits.MOST_WORKBOOK_BYTES:
+            raise too_big(source.label, limits.MOST_WORKBOOK_BYTES)
+        return xls_sheets(source.content)
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > limits.MOST_WORKBOOK_BYTES:
+            raise too_big(f"{source.label}, decompressed,", limits.MOST_WORKBOOK_BYTES)
+        is_ods = "content.xml" in archive.namelist()
+    return ods_sheets(source.content, source.label) if is_ods else xlsx_sheets(source.content)
+
+
+def _chosen_tables(
+    source: Source, sheets: Sheets, known: Collection[str], main: str
+) -> dict[str, Table]:
+    labels = {title: f"{source.label}, sheet {title!r}" for title in sheets}
+    chosen: dict[str, str] = {}
+    for title in sheets:
+        if (name := keyword(title)) in known and chosen.setdefault(name, title) != title:
+            raise InputError(f"{labels[chosen[name]]} and {title!r} are both the {name} table.")
+    others = [
+        title
+        for title in sheets
+        if keyword(title) not in known and any(any(row) for _, row in sheets[title](labels[title]))
+    ]
+    for title in list(others):
+        if (name := OTHER_NAMES.get(keyword(title), "")) in set(known) - chosen.keys() - {main}:
+            chosen[name] = title
+            others.remove(title)
+    if main not in chosen and len(others) > 1:  # as the World Bank names it, beside its metadata
+        if data := [title for title in others if keyword(title) == "data"]:
+            chosen[main] = others.pop(others.index(data[0]))
+    elif main not in chosen and others and not suggestion(others[0], set(known) - {main}, 0.8):
+        chosen[main] = others.pop()
+    for title in others:
+        if hint := suggestion(title, set(known) - chosen.keys(), likeness=0.8):
+            raise InputError(f"{source.label}: the sheet {title!r} is not a known table.{hint}")
+        warnings.warn(f"{source.label}: the sheet {title!r} was not read.", InputNote, stacklevel=2)
+    return {
+        name: table_from(labels[title], sheets[title](labels[title]))
+        for name, title in chosen.items()
+    }
