@@ -22,11 +22,14 @@ from tokeneq.solvers.joint.linearisation import Singular, Tangent
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.methods import BY_NAME
 from tokeneq.solvers.search.attempt import checked_attempt
+from tokeneq.solvers.search.starts import rough_outcome
 from tokeneq.solvers.search.state import OutOfTime, Search
 from tokeneq.solvers.solve import solve
 
 _SAME_PRICES = 1e-5  # in logs
-_SPREADS = (0.4, 1.2, 3.0)  # of the starts round the first equilibrium, in logs
+# Of the starts round a centre, in logs. Among complements, equilibria lie far apart.
+_SPREADS = (0.4, 1.2, 3.0, 8.0, 20.0)
+_NEAR = 3.0
 _DEGENERATE = 1e-9
 
 
@@ -141,11 +144,11 @@ def solve_all(
     ]  # fmt: skip
     tried = 1
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        for prices in _starting_prices(found, starts - 1, seed):
+        for prices, close in _starting_prices(found, starts - 1, seed):
             if progress is not None:
                 progress(f"start {tried + 1}, {len(found)} found")
             search.iterations = 0
-            if result := checked_attempt(BY_NAME[found[0].method], economy, prices, search, True):
+            if result := checked_attempt(BY_NAME[found[0].method], economy, prices, search, close):
                 found += [result] * all(_differ(result, other) for other in found)
             tried += 1
     found.sort(key=lambda result: result.outcome.prices.ravel().tolist())
@@ -159,20 +162,23 @@ def _differ(one: Equilibrium, other: Equilibrium) -> bool:
     return not np.allclose(one.outcome.prices, other.outcome.prices, rtol=_SAME_PRICES, atol=0)
 
 
-def _starting_prices(found: list[Equilibrium], count: int, seed: int) -> Iterator[Floats]:
-    """Points all round the first equilibrium, and then between those that have been found."""
-    centre = found[0].outcome.prices
-    free = centre == 0
-    centre = np.where(free, centre[~free].mean(), centre)
-    between = count // 4
-    sample = qmc.LatinHypercube(centre.size, seed=seed).random(count)
-    for k, point in enumerate(sample):
-        pairs = list(combinations(found, 2))
-        if k >= count - between and pairs:
-            # An unstable equilibrium usually lies between two stable ones.
-            one, other = (result.outcome.prices for result in pairs[k % len(pairs)])
-            yield one ** point[0] * other ** (1 - point[0])
+def _starting_prices(
+    found: list[Equilibrium], count: int, seed: int
+) -> Iterator[tuple[Floats, bool]]:
+    """Points all round a cold start and each equilibrium found, and then on lines through two.
+
+    Each says whether to stay close to it. From afar, price adjustment leads to a stable one.
+    """
+    cold = rough_outcome(found[0].economy, None, 0).prices
+    for k, point in enumerate(qmc.LatinHypercube(cold.size, seed=seed).random(count)):
+        known = [np.where(one.outcome.prices > 0, one.outcome.prices, cold) for one in found]
+        pairs = list(combinations(known, 2))
+        if k >= count - count // 3 and pairs:
+            # Stable and unstable equilibria usually alternate along such a line.
+            one, other = pairs[k % len(pairs)]
+            share = point[0] if k % 2 else 4 * point[0] - 1.5
+            yield np.nan_to_num(one * (other / one) ** share), 0 <= share <= 1
         else:
-            yield centre * np.exp(_SPREADS[k % len(_SPREADS)] * (2 * point - 1)).reshape(
-                centre.shape
-            )
+            centre = known[k // 2 % len(known)] if k % 2 else cold
+            spread = _SPREADS[k % len(_SPREADS)]
+            yield centre * np.exp(spread * (2 * point - 1)).reshape(cold.shape), spread <= _NEAR

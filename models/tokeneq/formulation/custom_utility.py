@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import ConcreteModel, Var, VarList
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad, reverse_sd
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.utilities.base import Choice, Margins, Nests, Tastes, Utility, log_of
 from tokeneq.errors import InputError, suggestion
+from tokeneq.formulation.domain import Domain
 
 _CONCAVITY_SAMPLES = 12
 
@@ -22,7 +23,8 @@ class CustomUtility(Utility):
     """A smooth, concave, increasing function of one member's holdings.
 
     `function` takes a mapping from each good's name to a Pyomo variable, and returns an
-    expression: `lambda x: x["apples"] + pyomo.environ.log(x["pears"])`.
+    expression: `lambda x: x["apples"] + pyomo.environ.log(x["pears"])`. It may be defined only
+    above a floor, as `log(x["pears"] - 8)` is.
     """
 
     function: Callable[[Mapping[str, Any]], Any]
@@ -44,14 +46,16 @@ class CustomUtility(Utility):
         return CustomUtility(self.function, goods)
 
     @cached_property
-    def _template(self) -> tuple[Any, list[Any], Any]:
-        """A model of its own, its variables, and the function of them."""
+    def _template(self) -> tuple[Any, list[Any], Any, Domain]:
+        """A model of its own, its variables, the function of them, and where that is defined."""
         model = ConcreteModel()
-        model.holding = Var(range(len(self.goods)), initialize=1.0)
-        variables = list(model.holding.values())
+        model.x = Var(self.goods, initialize=1.0, bounds=(0, None))
+        model.room = VarList(bounds=(0, None))
+        variables = list(model.x.values())
         try:
             expression = self.function(dict(zip(self.goods, variables, strict=True)))
             reverse_sd(expression)
+            domain = Domain(expression, variables, model.room)
         except KeyError as error:
             name = str(error.args[0])
             raise InputError(
@@ -63,17 +67,24 @@ class CustomUtility(Utility):
                 "A custom utility must be a smooth Pyomo expression, written with the exp, log "
                 f"and sqrt of pyomo.environ and no branches: {str(error).splitlines()[0]}"
             ) from error
-        return model, variables, expression
+        return model, variables, expression, domain
+
+    @property
+    def limits(self) -> list[str]:
+        """The parts of the function that must stay above 0, as text."""
+        return list(dict.fromkeys(limit.text for limit in self._template[3].limits))
 
     def fixed_weights(self) -> Floats:
-        _, variables, expression = self._template
+        _, variables, expression, _ = self._template
         used = {id(variable) for variable in identify_variables(expression)}
         return np.array([float(id(variable) in used) for variable in variables])
 
     def _at(self, holdings: Floats) -> Any:
-        _, variables, expression = self._template
+        _, variables, expression, domain = self._template
         for variable, quantity in zip(variables, holdings.tolist(), strict=True):
             variable.set_value(quantity, skip_validation=True)
+        if not domain.holds():
+            raise ValueError("outside the domain")
         return expression
 
     def _utility(self, holdings: Floats) -> float:
@@ -123,14 +134,21 @@ class CustomUtility(Utility):
         return log_of(tastes.weights), np.ones(len(tastes.weights))
 
     def state_optimality(self, choice: Choice) -> None:
-        _, variables, expression = self._template
-        slopes = reverse_sd(expression)
+        _, variables, _, domain = self._template
+        slopes = domain.slopes()
         held, quantities = {}, dict.fromkeys(map(id, variables), 0.0)
         for good in choice.goods:
             scale = choice.scale(good)
             held[good] = choice.variable("consumption", good, choice.start[good] / scale, lower=0.0)
             quantities[id(variables[good])] = scale * held[good]
             choice.demands(good, scale * held[good])
+        for number, (variable, part, _) in enumerate(domain.limits, start=1):
+            needed, key = replace_expressions(part, quantities), f"limit {number}"
+            # From outside the domain, start as far inside it.
+            scale = abs(needed()) or 1.0
+            room = choice.variable("room_in_domain", key, 1.0, lower=0.0)
+            choice.equate("inside_domain", key, needed / scale - room, room)
+            quantities[id(variable)] = scale * room
         for good in choice.goods:
             marginal = replace_expressions(slopes[variables[good]], quantities)
             shortfall = (choice.valuation(good) - marginal) / choice.start_valuation(good)

@@ -58,7 +58,7 @@ def solve(
             if not tested:
                 tested = True
                 refuse_if_tax_too_high(economy)
-    raise search.failure()
+    raise search.failure(economy)
 
 
 def _tries(

@@ -85,4 +85,4 @@ def solve_model(
             proposal = Proposal(read_outcome(assembly, economy), "ipopt", solver)
             if (result := search.judge(economy, proposal, centre=False)) is not None:
                 return result
-    raise search.failure()
+    raise search.failure(assembly.economy)

@@ -1,7 +1,7 @@
 """Reading prices and holdings from a solved model."""
 
 import numpy as np
-from pyomo.core import value
+import pyomo.core
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
@@ -9,10 +9,16 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.formulation import compact, enumerated
 from tokeneq.formulation.budgets import EVERYONE
+from tokeneq.formulation.components import Expr
 from tokeneq.formulation.model import Assembly
 from tokeneq.formulation.period import Period
 
 _NOISE = 1e-11  # what an interior-point method leaves of a scaled variable that should be zero
+
+
+def _value(expression: Expr) -> float:
+    """Asked to raise, Pyomo would also log each overflow of a run that broke down."""
+    return float(pyomo.core.value(expression, exception=False))
 
 
 def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
@@ -24,10 +30,10 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
         now = period.index
         for good, price in period.prices.items():
             free = (
-                good not in period.log_prices and value(price) < _NOISE * period.start_prices[good]
+                good not in period.log_prices and _value(price) < _NOISE * period.start_prices[good]
             )
-            prices[now, good] = 0.0 if free else value(price)
-        units[now] = prices[now].sum() if economy.is_walrasian else value(period.token_value)
+            prices[now, good] = 0.0 if free else _value(price)
+        units[now] = prices[now].sum() if economy.is_walrasian else _value(period.token_value)
         prices[now] = market.quoted_prices(prices[now]) / units[now]
         holdings[now], trades[now] = _read_choices(period, market.endowments, assembly.formulation)
     rates = np.append(units[:-1] / units[1:] - 1, 0.0) * economy.policy.loans
@@ -49,7 +55,7 @@ def _read_choices(period: Period, endowments: Floats, formulation: str) -> tuple
     for place in np.flatnonzero(holdings[where] < 1e-2 * period.stocks[where]).tolist():
         position = positions[place]
         at = position.trader, position.good
-        held = value(position.demand)
+        held = _value(position.demand)
         if held < _NOISE and not period.market.families[period.market.family_of[at[0]]].interior:
             held = 0.0
         elif endowments[at] and not trades[at]:
@@ -63,7 +69,7 @@ def _read_hoards(assembly: Assembly, economy: Economy, outcome: Outcome) -> None
     counts = economy.markets[0].counts
     totals = np.zeros(economy.shape[0])
     for (period, trader), hoard in assembly.hoards.items():
-        tokens, issued = value(hoard), economy.markets[period].tokens_issued
+        tokens, issued = _value(hoard), economy.markets[period].tokens_issued
         if trader == EVERYONE:
             totals[period] = tokens if tokens > _NOISE * issued else 0.0
         elif tokens * counts[trader] > _NOISE * issued:

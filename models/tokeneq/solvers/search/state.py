@@ -11,13 +11,12 @@ import numpy as np
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.bands import centred
 from tokeneq.equilibrium.check import Check, check_outcome
-from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium, SolverInfo
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.search.causes import likely_causes, tokens_worthless
 
-_VANISHING = 1e-6
 _NEARLY_RIGHT = 1e-3
 
 
@@ -95,27 +94,18 @@ class Search:
                     refinement=proposal.refinement,
                 )
         # A point where tokens are worthless solves the model in the limit, so it says the most.
-        worthless = check.max_residual > _NEARLY_RIGHT and _tokens_worthless(economy, outcome)
+        worthless = check.max_residual > _NEARLY_RIGHT and tokens_worthless(economy, outcome)
         rank = _NEARLY_RIGHT if worthless else check.max_residual, check.max_residual
         if self.best is None or rank < self.best_rank:
             self.best, self.best_rank, self.best_was_worthless = check, rank, worthless
         return None
 
-    def failure(self) -> EquilibriumNotFound:
+    def failure(self, economy: Economy) -> EquilibriumNotFound:
         sentences = ["No equilibrium was found, which does not prove that none exists."]
         if self.best is not None:
             sentences.append(f"At the best point {self.best}.")
         if self.best_was_worthless:
             sentences.append("That point gave tokens no value; a lower tax rate may help.")
         residual = self.best.max_residual if self.best else None
-        message = " ".join(filter(None, [*sentences, self.remark]))
+        message = " ".join(filter(None, [*sentences, *likely_causes(economy), self.remark]))
         return EquilibriumNotFound(message, residual, self.iterations)
-
-
-def _tokens_worthless(economy: Economy, outcome: Outcome) -> bool:
-    """Whether prices have run away from what the tax on the remaining trade can hold."""
-    market, prices = economy.markets[0], outcome.prices[0]
-    taxable = float(prices @ market.supply * market.wedges.max())
-    tax = float(market.counts @ np.maximum(outcome.trades[0], 0.0) @ (prices * market.wedges))
-    vanishing = min(tax, market.tokens_issued) < _VANISHING * taxable
-    return vanishing and critical_tax_rate(economy) is None

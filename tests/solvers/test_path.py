@@ -1,0 +1,44 @@
+"""Following equilibria along one number, through folds."""
+
+import numpy as np
+import pytest
+
+import tokeneq
+from tokeneq.solvers.methods import BY_NAME
+from tokeneq.solvers.search.attempt import checked_attempt
+from tokeneq.solvers.search.path import follow
+from tokeneq.solvers.search.state import Search
+
+
+def along_the_s(method, **settings):
+    """The places at which the path turns, and its last, as multiples of one endowment."""
+    economy = tokeneq.example("three-equilibria")
+
+    def advance(place, guess):
+        endowments = economy.market.endowments.copy()
+        endowments[0, 0] = 0.9 + 0.2 * place
+        changed = economy.replace(endowments=endowments)
+        result = checked_attempt(BY_NAME[method], changed, guess, Search(), guess is not None)
+        return None if result is None else result.outcome
+
+    with np.errstate(all="ignore"):
+        stops = list(follow(advance, advance(0.0, None), longest_move=0.25, **settings))
+    values = 0.9 + 0.2 * np.array([stop.place for stop in stops])
+    return values[1:-1][np.diff(np.sign(np.diff(values))) != 0], values[-1]
+
+
+def test_the_path_turns_at_both_folds():
+    folds, end = along_the_s("newton", shortest_step=1e-5, most_tries=400)
+    assert folds == pytest.approx([1.002247150, 0.997757889], abs=4e-6)
+    assert end == pytest.approx(1.1)
+
+
+def test_ipopt_follows_the_same_path():
+    folds, end = along_the_s("ipopt", shortest_step=1e-3, most_tries=100)
+    assert folds == pytest.approx([1.002247150, 0.997757889], abs=5e-4)
+    assert end == pytest.approx(1.1)
+
+
+def test_a_path_that_ends_is_given_up(solved):
+    stops = follow(lambda place, guess: guess if place < 0.6 else None, solved.outcome)
+    assert 0.59 < max(stop.place for stop in stops) < 0.6
