@@ -1,7 +1,7 @@
 """Array types, and work on blocks of traders."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache
@@ -16,6 +16,7 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Rows = slice | Indices
 
+_Block = TypeVar("_Block")
 _Summary = TypeVar("_Summary")
 BLOCK_CELLS = 1 << 16  # temporaries of this size stay in the processor's cache
 _BLOCKS_WORTH_THREADS = 8
@@ -32,7 +33,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def map_blocks(work: Callable[[slice], _Summary], blocks: list[slice]) -> Iterator[_Summary]:
+def map_blocks(work: Callable[[_Block], _Summary], blocks: Sequence[_Block]) -> Iterator[_Summary]:
     """Run `work` on each block, on every core when there are many. Results come in order."""
     if len(blocks) < _BLOCKS_WORTH_THREADS:
         yield from map(work, blocks)

@@ -14,6 +14,10 @@ from scipy.optimize import root
 import tokeneq
 from benchmarks.measure import fastest, goal
 from tokeneq.arrays import Floats
+from tokeneq.economy.demand.choices import best_holdings
+from tokeneq.economy.utilities.base import Tastes
+from tokeneq.economy.utilities.ces import Ces
+from tokeneq.solvers.reduced.guesses import first_guess
 from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.search.starts import rough_outcome, start_at
 
@@ -31,20 +35,27 @@ _DOLO_SECONDS = 180
 
 def _by_scipy(economy: tokeneq.Economy, method: str) -> tuple[bool, int]:
     """Our demand function, start and check, with the markets in logs, which suits them best."""
-    system, calls = ReducedSystem.of(economy.market), [0]
+    (_, system), market, calls = next(ReducedSystem.of(economy)), economy.market, [0]
+
+    def choices(log_prices: Floats) -> tuple[Floats, Floats]:
+        prices = np.exp(log_prices)
+        budget = market.endowments, market.money, prices, market.buying_prices(prices)
+        return best_holdings(tree, *budget)
 
     def gaps(log_prices: Floats) -> Floats:
         calls[0] += 1
-        trades = np.vstack([system.choices(log_prices, block).trades for block in system.blocks])
-        bought, sold = (system.counts @ np.maximum(side * trades, 0.0) for side in (1, -1))
-        tax = (system.wedges * np.exp(log_prices)) @ bought
+        trades = choices(log_prices)[1]
+        bought, sold = (market.counts @ np.maximum(side * trades, 0.0) for side in (1, -1))
+        tax = (market.wedges * np.exp(log_prices)) @ bought
         # Token clearing follows from the rest, but adding it tells them where the level lies.
-        errors: Floats = np.log(sold / bought) + np.log(tax / system.tokens_issued)
+        errors: Floats = np.log(sold / bought) + np.log(tax / market.tokens_issued)
         return errors
 
+    tree = Ces("ces").tree(Tastes(market.weights, market.elasticities), over_time=False)
     with warnings.catch_warnings(action="ignore"), suppress(ValueError, ArithmeticError):
-        found = root(gaps, system.first_guess(), method=method, options=_ROOT_OPTIONS[method]).x
-        holdings = system.choices(found).holdings
+        start = first_guess(system).goods[0]
+        found = root(gaps, start, method=method, options=_ROOT_OPTIONS[method]).x
+        holdings = choices(found)[0]
         return tokeneq.check_equilibrium(economy, np.exp(found), holdings).passed, calls[0]
     return False, calls[0]
 

@@ -1,60 +1,101 @@
+"""The reduced system's derivatives and linear algebra, at points far from equilibrium."""
+
 import numpy as np
 import pytest
-from hypothesis import given
 from numpy.testing import assert_allclose
 
 import tokeneq
-from support import random_economy, seeds
-from tokeneq.solvers.reduced import method as newton_method
-from tokeneq.solvers.reduced.kernels import CompiledSystem
+from tokeneq.solvers.reduced import saving_matrix
+from tokeneq.solvers.reduced.guesses import first_guess, sampled_guess
+from tokeneq.solvers.reduced.homotopy import dealers_effect
+from tokeneq.solvers.reduced.linearisation import Linearisation
+from tokeneq.solvers.reduced.steps import find_root
 from tokeneq.solvers.reduced.system import ReducedSystem
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
-def awkward_point(seed):
-    """Zeros, transfers, taxes by good, and prices far from equilibrium."""
+POLICIES = {
+    "one period": {},
+    "loans": {"loans": True, "token_life": "expiring"},
+    "common hoards": {"loans": True, "token_growth": -0.3},
+    "own hoards": {"loans": False, "token_growth": -0.3},
+    "no tokens": {"loans": True, "tax_rate": 0, "tokens": 0, "transfer": 0},
+}
+
+
+def awkward_economy(seed, policy):
+    """Every family, nests, zeros, counts, transfers and taxes by good."""
     random = np.random.default_rng(seed)
-    economy = random_economy(seed, traders=9, goods=4, count=1)
-    transfers, present = (
-        random.normal(0, 30, 9),
-        np.eye(9, 4) + (random.random((2, 9, 4)) < 0.7) > 0,
-    )
-    present[:, :, 0] = True
-    economy = economy.replace(
-        endowments=economy.market.endowments * present[0],
-        weights=economy.market.weights * present[1],
-        elasticity=random.uniform(0.3, 4, 9),
-        transfer=transfers - transfers.mean(),
-        good_tax_rates=random.uniform(0, 0.5, 4) if seed % 2 else None,
-    )
-    return ReducedSystem.of(economy.market), random.normal(3, 0.5, 4)
+    periods, traders, goods = 1 if policy == "one period" else 3, 10, 5
+    shape, counts = (periods, traders, goods), random.integers(1, 5, traders)
+    owned, wanted = (random.random((2, *shape)) < 0.8) | (np.arange(goods) == 0)
+    transfers = random.normal(0, 0.2, traders)
+    settings = {
+        "utility": ["ces", "ces-share", "cobb-douglas", "linear", "leontief"] * 2,
+        "elasticity": random.uniform(0.3, 4, traders),
+        "count": counts,
+        "discount": random.uniform(0.8, 1, traders),
+        "tax_rate": random.uniform(0, 0.3, goods),
+        "tokens": 1,
+        "transfer": transfers - np.average(transfers, weights=counts),
+    }
+    if seed % 2:
+        settings |= {"nest": [*"aab", "b", None], "nest_elasticity": [0.2, 0.2, 5, 5, None]}
+    tables = random.lognormal(0, 1, (2, *shape))
+    return tokeneq.Economy(tables[0] * owned, tables[1] * wanted, **settings | POLICIES[policy])
 
 
-@given(seeds)
-def test_the_jacobian_matches_finite_differences(seed):
-    system, logs = awkward_point(seed)
-    point = system.evaluate(logs)
-    jacobian = point.totals.cross.copy()
-    np.fill_diagonal(jacobian, point.own_slopes())
-    for good, step in enumerate(1e-7 * np.eye(4)):
-        up, down = system.evaluate(logs + step), system.evaluate(logs - step)
-        assert_allclose(jacobian[:, good], (up.excess - down.excess) / 2e-7, rtol=1e-5, atol=1e-5)
-        tax = (up.tax(up.totals.bought) - down.tax(down.totals.bought)) / 2e-7
-        assert point.totals.tax_slopes[good] == pytest.approx(tax, rel=1e-5, abs=1e-4)
+def awkward_point(seed, policy):
+    ((_, system),) = ReducedSystem.of(awkward_economy(seed, policy))
+    prices = first_guess(system)
+    system.anchor_dealer(prices, 0.1)
+    return system.evaluate(prices)
 
 
-@given(seeds)
-def test_the_compiled_system_gives_the_same_numbers(seed):
-    system, logs = awkward_point(seed)
-    ours, theirs = CompiledSystem(**vars(system)).evaluate(logs), system.evaluate(logs)
-    for one, other in zip(ours.totals, theirs.totals, strict=True):
-        assert_allclose(one, other, rtol=1e-9, atol=1e-9)
-    assert_allclose(ours.log_scales, theirs.log_scales, atol=1e-12)
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_short_step_changes_excess_demands_as_the_jacobian_says(seed, policy):
+    point = awkward_point(seed, policy)
+    system, tokens = point.system, point.tokens
+    step = Linearisation(point).step(point.excess, tokens.gaps, point.prices.tokens)
+    length = 1e-7 / step.size
+    moved = system.evaluate(step.taken(point.prices, length))
+    change = (moved.excess * point.stocks / moved.stocks - point.excess) / length
+    # The markets of a budget share a slack, so their errors fall alike.
+    slack = (change + point.excess) / np.maximum(point.demanded, point.offered)
+    spread = np.ptp(slack, axis=1 if policy == "own hoards" else None)
+    assert spread.max() < 1e-4 * np.abs(point.excess / point.stocks).max()
 
 
-def test_a_compiled_solve_from_a_sample_agrees(monkeypatch):
-    economy, stages = tokeneq.generate_economy(60_000, 10), []
-    plain = tokeneq.solve(economy)
-    monkeypatch.setattr(newton_method, "PAIRS_WORTH_COMPILING", 1)
-    compiled = tokeneq.solve(economy, progress=stages.append)
-    assert stages.count("checking") == stages.count("loading the compiled demand function") == 1
-    assert_allclose(compiled.holdings, plain.holdings, rtol=1e-9)
+@pytest.mark.parametrize("policy", POLICIES)
+def test_the_dealers_effect_is_the_slope_of_the_path(policy):
+    point = awkward_point(1, policy)
+    system = point.system
+    system.resize_dealer(1.0)
+    here = find_root(system, point.prices, 40, lambda _: None)
+    effect = dealers_effect(here.point, here.linearisation)
+    start = here.step.taken(here.point.prices)
+    system.resize_dealer(1.0001)
+    there = find_root(system, start, 10, lambda _: None)
+    slope = (there.step.taken(there.point.prices).goods - start.goods) / 1e-4
+    assert here.converged and there.converged and effect.size > 0.01
+    assert_allclose(slope, effect.goods, atol=2e-3 * effect.size)
+
+
+@pytest.mark.parametrize("policy", list(POLICIES)[1:])
+def test_gmres_gives_the_step_of_the_written_out_matrix(policy, monkeypatch):
+    point = awkward_point(3, policy)
+    errors = point.excess, point.tokens.gaps, point.prices.tokens
+    direct = Linearisation(point).step(*errors)
+    monkeypatch.setattr(saving_matrix, "_FEW_UNKNOWNS", 0)
+    monkeypatch.setattr(saving_matrix, "MOST_UNKNOWNS_WRITTEN_OUT", 0)
+    iterated = Linearisation(point).step(*errors)
+    assert_allclose(iterated.goods, direct.goods, atol=1e-6 * direct.size)
+    assert_allclose(iterated.tokens, direct.tokens, atol=1e-6 * direct.size)
+
+
+def test_a_start_from_a_sample_is_nearer_than_the_first_guess():
+    economy = tokeneq.generate_economy(24_000, 5)
+    ((_, system),) = ReducedSystem.of(economy)
+    sampled, plain = (system.evaluate(guess(system)) for guess in (sampled_guess, first_guess))
+    assert sampled.distance < plain.distance / 2

@@ -100,7 +100,7 @@ def test_a_large_economy_is_still_refused_with_a_proof():
 
 def test_newton_refuses_what_it_cannot_solve(paper):
     with pytest.raises(InputError, match="Use ipopt"):
-        solve(paper.replace(utility="linear"), "newton")
+        solve(paper.replace(utility=tokeneq.CustomUtility(lambda x: sum(x.values()))), "newton")
 
 
 def test_an_economy_that_will_not_fit_is_refused(monkeypatch):

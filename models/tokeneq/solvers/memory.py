@@ -6,7 +6,8 @@ from tokeneq.solvers.memory_limits import available_bytes as available_bytes
 
 # Peak use by trader-good pair, measured by the `large` benchmark and rounded up.
 _IPOPT_BYTES_PER_PAIR = 13_000
-_NEWTON_BYTES_PER_PAIR = 32
+_NEWTON_BYTES_PER_PAIR = 40
+_NEWTON_BYTES_PER_DATED_PAIR = 120
 _JACOBIAN_COPIES = 8
 _GB = 1e9
 
@@ -15,7 +16,8 @@ def needed_bytes(economy: Economy, method: str) -> float:
     periods, traders, goods = economy.shape
     if method == "ipopt":
         return _IPOPT_BYTES_PER_PAIR * periods * traders * goods
-    return _NEWTON_BYTES_PER_PAIR * traders * goods + 8 * _JACOBIAN_COPIES * goods**2
+    per_pair = _NEWTON_BYTES_PER_DATED_PAIR if periods > 1 else _NEWTON_BYTES_PER_PAIR
+    return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
 
 
 def fits(economy: Economy, method: str) -> bool:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from tokeneq.arrays import Floats, Indices
+from tokeneq.economy.demand.choices import best_holdings
+from tokeneq.economy.demand.tree import Tree
 from tokeneq.errors import InputError
 
 
@@ -154,6 +156,14 @@ class Utility(ABC):
 
     def demand(self, tastes: Tastes, budget: Budget) -> tuple[Floats, Floats] | None:
         """Best holdings and net purchases, or None if only the model can find them."""
+        tree = self.tree(tastes, over_time=False)
+        return None if tree is None or tree.elasticities is None else best_holdings(tree, *budget)
+
+    def tree(self, tastes: Tastes, over_time: bool) -> Tree | None:
+        """The tastes as CES nests, which the reduced method needs, or None if they are not such.
+
+        Unless the traders also choose `over_time`, any increasing function of utility will do.
+        """
         return None
 
     @abstractmethod

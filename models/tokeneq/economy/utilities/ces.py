@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Floats
-from tokeneq.economy.ces_demand import ces_choices
-from tokeneq.economy.utilities.base import Budget, Choice, Nests, Tastes, Utility, log_of
+from tokeneq.economy.demand.tree import Tree
+from tokeneq.economy.utilities.base import Choice, Nests, Tastes, Utility, log_of
 from tokeneq.economy.utilities.nested_ces import NestedCes, log_power_mean
 
 
@@ -56,9 +56,14 @@ class Ces(Utility):
         marginal[tastes.weights == 0] = -np.inf
         return marginal
 
-    def demand(self, tastes: Tastes, budget: Budget) -> tuple[Floats, Floats]:
-        choices = ces_choices(*self.nearest_ces(tastes), budget)
-        return choices.holdings, choices.trades
+    def tree(self, tastes: Tastes, over_time: bool) -> Tree:
+        elasticities = tastes.elasticities
+        if self.unit_elasticity:
+            elasticities = np.ones_like(elasticities)
+        log_demands = log_of(np.ascontiguousarray(tastes.weights.T))
+        if not self.weights_are_shares:
+            log_demands *= elasticities
+        return Tree(slice(None), (), elasticities, log_demands)
 
     def state_optimality(self, choice: Choice) -> None:
         # Stated as demand, so that no marginal utility is ever taken at zero.

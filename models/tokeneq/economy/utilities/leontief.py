@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Floats
+from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.utilities.base import Budget, Choice, Margins, Tastes, Utility, log_of
 
 _STARTING_ELASTICITY = 0.25
@@ -52,6 +53,16 @@ class Leontief(Utility):
                 break
             buys = still_buys
         return holdings, holdings - endowments
+
+    def tree(self, tastes: Tastes, over_time: bool) -> Tree:
+        """Utility is linear in baskets, so those of different periods are perfect substitutes."""
+        log_weights = log_of(np.ascontiguousarray(tastes.weights.T))
+        goods, traders = log_weights.shape
+        if not over_time:
+            return Tree(slice(None), (), np.zeros(traders), log_weights)
+        log_size = log_of(tastes.weights.sum(axis=1))
+        basket = Branch(np.arange(goods), (), np.zeros(traders), log_weights - log_size, log_size)
+        return Tree(np.arange(0), (basket,), None, np.zeros((1, traders)))
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         elasticity = _STARTING_ELASTICITY / closeness

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Floats
+from tokeneq.economy.demand.tree import Tree
 from tokeneq.economy.utilities.base import Budget, Choice, Tastes, Utility, log_of
 
 _STARTING_ELASTICITY = 6.0
@@ -47,6 +48,9 @@ class Linear(Utility):
             cost = budget.buying_prices[best]
             trades[rows, best] += np.where(cost > 0, left / cost, np.inf)
         return budget.endowments + trades, trades
+
+    def tree(self, tastes: Tastes, over_time: bool) -> Tree:
+        return Tree(slice(None), (), None, log_of(np.ascontiguousarray(tastes.weights.T)))
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         return log_of(tastes.weights), np.full(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.arrays import Floats, Indices
+from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.utilities.base import Choice, Nests, Tastes, Utility, log_of
 
 
@@ -97,6 +98,19 @@ class NestedCes(Utility):
                 marginal[:, nest.goods] = of_nest[:, None] + within
         marginal[tastes.weights == 0] = -np.inf
         return marginal
+
+    def tree(self, tastes: Tastes, over_time: bool) -> Tree:
+        upper, weights = self._upper_elasticities(tastes), tastes.weights.T
+        alone = np.setdiff1d(np.arange(len(weights)), np.concatenate(self.nests.members))
+        branches, totals = [], [weights[alone]]
+        for goods, elasticity in zip(*self.nests, strict=True):
+            own = weights[goods]
+            totals.append(total := own.sum(axis=0))
+            log_shares = log_of(own / np.where(total > 0, total, 1.0))
+            offsets = np.zeros(1) if self.weights_are_shares else np.where(own > 0, -log_shares, 0)
+            branches.append(Branch(goods, (), np.full(len(total), elasticity), log_shares, offsets))
+        log_demands = log_of(np.vstack(totals)) * (1.0 if self.weights_are_shares else upper)
+        return Tree(alone, tuple(branches), upper, log_demands)
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         upper = self._upper_elasticities(tastes)

@@ -2,31 +2,31 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from importlib.metadata import version
 
-from tokeneq.arrays import Floats
+import numpy as np
+
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.utilities.base import Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.solvers import memory
-from tokeneq.solvers.reduced.last_step import balanced_choices
-from tokeneq.solvers.reduced.steps import find_root, follow_adjustment
-from tokeneq.solvers.reduced.system import Point, ReducedSystem
+from tokeneq.solvers.reduced.guesses import given_prices, sampled_guess
+from tokeneq.solvers.reduced.outcomes import fill_outcome
+from tokeneq.solvers.reduced.stages import solve_system
+from tokeneq.solvers.reduced.steps import Report, Root
+from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.search.interface import Guess, Method
-from tokeneq.solvers.search.starts import adjusted, first_log_prices, spread_out
 from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVER = SolverInfo("reduced Newton", version("tokeneq"), "built in")
-PAIRS_WORTH_COMPILING = 3_000_000
-_SAMPLED_TRADERS = 2500
 
 
 def _obstacle(economy: Economy, formulation: str) -> str | None:
     if formulation != "compact":
         return f"The newton method has no {formulation} formulation."
-    if economy.has_periods or not economy.market.is_ces:
-        return "The newton method takes one period of CES or Cobb-Douglas traders without nests."
+    if any(type(family).tree is Utility.tree for family in economy.markets[0].families):
+        return "The newton method takes the built-in utility families, not a custom utility."
     return None
 
 
@@ -34,64 +34,51 @@ def _needed_bytes(economy: Economy) -> float:
     return memory.needed_bytes(economy, "newton")
 
 
-def outcome_at(economy: Economy, point: Point) -> Outcome:
-    prices, holdings, trades = spread_out(economy.market, *balanced_choices(point))
-    if economy.is_walrasian:
-        prices /= prices.sum()
-    return Outcome.of_one_period(prices, holdings, trades)
-
-
 def _attempt(economy: Economy, guess: Guess, search: Search, close: bool) -> Iterator[Proposal]:
-    near = guess.prices if isinstance(guess, Outcome) else guess
-    began = time.perf_counter()
-    for point, converged in _end_points(economy, None if near is None else near[0], search, close):
-        outcome = outcome_at(economy, point)
-        search.solver_seconds += time.perf_counter() - began
-        yield Proposal(outcome, "newton", _SOLVER, converged=converged)
-        began = time.perf_counter()
-
-
-NEWTON = Method("newton", _obstacle, _needed_bytes, _attempt)
-
-
-def _end_points(
-    economy: Economy, near: Floats | None, search: Search, close: bool
-) -> Iterator[tuple[Point, bool]]:
     def on_step(distance: float) -> None:
         search.iterations += 1
         search.carry_on(f"Newton step {search.iterations}, imbalance {distance:.1e}")
         if search.log is not None:
             search.log.write(f"Newton step {search.iterations:3d}: imbalance {distance:.3e}\n")
 
-    system = ReducedSystem.of(economy.market)
-    first = first_log_prices(system, economy.market, near)
-    if system.endowments.size >= PAIRS_WORTH_COMPILING:
-        from tokeneq.solvers.reduced.kernels import CompiledSystem
-
-        search.carry_on("loading the compiled demand function")
-        compiled = CompiledSystem(**vars(system))
-        start = first if near is not None else _sampled_prices(compiled, first)
-        yield find_root(compiled, start, 40, on_step)
-    yield find_root(system, first, 40, on_step)
-    if not close:
-        yield follow_adjustment(system, adjusted(system, first, 10), 150, on_step)
+    began = time.perf_counter()
+    try:
+        outcome, converged = reduced_outcome(economy, guess, on_step, patient=not close)
+    finally:
+        search.solver_seconds += time.perf_counter() - began
+    yield Proposal(outcome, "newton", _SOLVER, converged=converged)
 
 
-def _sampled_prices(system: ReducedSystem, guess: Floats) -> Floats:
-    """The equilibrium of a sample of traders, scaled to the whole supply, saves the first steps."""
-    if (step := len(system.counts) // _SAMPLED_TRADERS) < 8:
-        return guess
-    counts = system.counts[::step] * system.counts.sum() / system.counts[::step].sum()
-    supply, money = counts @ system.endowments[::step], system.money[::step]
-    if not supply.all():
-        return guess
-    sample = replace(
-        system,
-        endowments=system.endowments[::step] * (system.supply / supply),
-        log_weights=system.log_weights[::step].copy(),
-        elasticities=system.elasticities[::step],
-        counts=counts,
-        money=money + (system.tokens_issued - counts @ money) / counts.sum(),
+NEWTON = Method("newton", _obstacle, _needed_bytes, _attempt)
+
+
+def reduced_outcome(
+    economy: Economy, guess: Guess, report: Report, patient: bool, nearness: float = 1e-2
+) -> tuple[Outcome, bool]:
+    """The end of one run, and whether it converged. Periods that are not linked are run apart.
+
+    `nearness` is about how far the log prices of a guess are from the answer's.
+    """
+    periods, traders, goods = economy.shape
+    tables = np.empty(economy.shape), np.empty(economy.shape)
+    outcome = Outcome(
+        np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
     )
-    point, converged = find_root(sample, guess, 20, lambda _: None)
-    return point.log_prices if converged else guess
+    converged = True
+    for span, system in ReducedSystem.of(economy):
+        root = _root(system, span, guess, report, patient, nearness)
+        fill_outcome(outcome, span, root)
+        converged &= root.converged
+    return outcome, converged
+
+
+def _root(
+    system: ReducedSystem, span: slice, guess: Guess, report: Report, patient: bool, nearness: float
+) -> Root:
+    if guess is None:
+        return solve_system(system, sampled_guess(system), report, patient)
+    if not isinstance(guess, Outcome):
+        return solve_system(system, given_prices(system, guess[span]), report, patient, 1e-3)
+    prices = given_prices(system, guess.prices[span], guess.present_values[span])
+    system.start_from_bundles(prices, guess.holdings[span], nearness)
+    return solve_system(system, prices, report, patient, nearness**2)

@@ -1,222 +1,161 @@
-"""Excess demand of CES traders and its Jacobian, in the log of selling prices alone."""
+"""An economy with its traders eliminated: excess demands as a function of log prices alone."""
 
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, map_blocks, row_blocks
-from tokeneq.economy.ces_demand import CesChoices, ces_choices
+from tokeneq.arrays import Flags, Floats, Rows, map_blocks
+from tokeneq.economy.demand.tree import Tree
+from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
-from tokeneq.economy.utilities.base import Budget, log_of
+from tokeneq.economy.utilities.base import Tastes, Utility
+from tokeneq.solvers.reduced.cohort import Cohort, Saving, Terms
+from tokeneq.solvers.reduced.dealer import Dealer, Dealings
+from tokeneq.solvers.reduced.point import Point, Prices
+from tokeneq.solvers.reduced.substitutes import FIRST_ELASTICITY
+from tokeneq.solvers.reduced.totals import add_up
+
+_Result = TypeVar("_Result")
+_CELLS = 1 << 16
 
 
-class Totals(NamedTuple):
-    """Sums over traders at some prices. Derivatives hold each trader's side of a market fixed."""
-
-    bought: Floats
-    sold: Floats
-    demanded: Floats  # the holdings of those who trade the good
-    offered: Floats  # their endowments
-    cross: Floats  # d excess demand / d log price, less the own-price substitution effect
-    level: Floats  # d excess demand / d log of all prices together
-    tax_slopes: Floats  # d tax / d log price
-    tax_level: Floats  # d tax / d log of all prices together, as an array of one
-
-
-class Responses(NamedTuple):
-    """How some traders' z responds to prices."""
-
-    active: Floats  # holdings of the goods traded, else 0
-    weights: Floats  # d log z / d log price
-    outlay: Floats  # the value of `active`; 1 for a trader who trades nothing
-    largest: tuple[np.ndarray, np.ndarray]  # where each trader's most valuable active holding is
-    values: Floats  # of `active`, each at the price paid or received
-    prices: Floats  # paid or received
-
-
-@dataclass(frozen=True, eq=False)
 class ReducedSystem:
-    """The wanted goods of one period, with each trader taken as the nearest CES trader."""
+    """Some periods that saving links, or one period. `tree_of` can stand other tastes in.
 
-    endowments: Floats
-    log_weights: Floats
-    elasticities: Floats
-    counts: Floats
-    money: Floats
-    wedges: Floats
-    tokens_issued: float
-    supply: Floats
-    wanted: Flags
+    The stages of a run change `elasticity`, the dealer, and the bundles of perfect substitutes.
+    """
+
+    def __init__(
+        self,
+        markets: Sequence[Market],
+        discounts: Floats,
+        saving: Saving = Saving.NONE,
+        durable: bool = False,
+        tree_of: Callable[[Utility, Tastes], Tree] | None = None,
+    ) -> None:
+        self.markets, first = markets, markets[0]
+        self.discounts, self.saving, self.durable = discounts, saving, durable
+        self._tree_of = tree_of
+        self.wedges = first.wedges
+        self.priced: Flags = np.array([market.wanted for market in markets])
+        self.supply = np.array([market.supply for market in markets])
+        self.issued = np.array([market.tokens_issued for market in markets])
+        self.monetary = bool(self.issued.any())
+        self._money = np.array([market.money for market in markets])
+        self.cohorts = list(map_blocks(self._cohort, list(self._groups())))
+        self.has_substitutes = any(cohort.substitutes for cohort in self.cohorts)
+        self.may_be_free = self.priced & ~np.array([_scarce(market) for market in markets])
+        self.elasticity = FIRST_ELASTICITY if self.has_substitutes else 1.0
+        self.dealer: Dealer | None = None
+        self.scale_is_free = self.saving is Saving.LOANS or not self.monetary
+        # Which of the prices of goods, and then of tokens, are unknowns.
+        self.moves = np.append(self.priced, [self.monetary and self.scale_is_free] * len(markets))
 
     @classmethod
-    def of(cls, market: Market, closeness: float = 1.0) -> "ReducedSystem":
-        wanted = market.wanted
-        columns = slice(None) if wanted.all() else wanted
-        log_weights = np.empty((market.shape[0], int(wanted.sum())))
-        elasticities = np.empty(market.shape[0])
+    def of(cls, economy: Economy) -> Iterator[tuple[slice, "ReducedSystem"]]:
+        """A system for each span of periods that can be solved by itself."""
+        if economy.has_periods and (economy.policy.loans or economy.can_hoard):
+            saving = Saving.LOANS if economy.policy.loans else Saving.OWN_HOARDS
+            yield slice(None), cls(economy.markets, economy.discounts, saving, economy.can_hoard)
+            return
+        for period, market in enumerate(economy.markets):
+            yield slice(period, period + 1), cls([market], economy.discounts)
 
-        def fill(block: slice) -> None:
-            for family, rows, tastes in market.by_family(block):
-                logs, elasticities[block][rows] = family.nearest_ces(tastes, closeness)
-                log_weights[block][rows] = logs[:, columns]
+    def _groups(self) -> Iterator[tuple[Utility, Rows]]:
+        market, (periods, goods) = self.markets[0], self.priced.shape
+        # With many goods or periods a cohort must be large enough to repay adding up its matrices.
+        size = max(_CELLS // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
+        for place, family in enumerate(market.families):
+            traders = np.flatnonzero(market.family_of == place)
+            for start in range(0, len(traders), size):
+                some = traders[start : start + size]
+                adjacent = some[-1] - some[0] < len(some)
+                yield family, slice(some[0], some[-1] + 1) if adjacent else some
 
-        list(map_blocks(fill, row_blocks(*market.shape)))
-        return cls(
-            np.ascontiguousarray(market.endowments[:, columns]),
-            log_weights,
-            elasticities,
-            market.counts,
-            market.money,
-            market.wedges[columns],
-            market.tokens_issued,
-            market.supply[columns],
-            wanted,
+    def _cohort(self, group: tuple[Utility, Rows]) -> Cohort:
+        (family, traders), markets = group, self.markets
+        weights = _stacked([market.weights[traders] for market in markets])
+        elasticities = np.tile(markets[0].elasticities[traders], len(markets))
+        tastes = Tastes(weights.reshape(len(elasticities), -1), elasticities)
+        over_time = self.saving is not Saving.NONE
+        tree = self._tree_of(family, tastes) if self._tree_of else family.tree(tastes, over_time)
+        assert tree is not None, "the method takes only families with a tree"
+        endowments = _stacked([market.endowments[traders] for market in markets]).transpose(2, 0, 1)
+        return Cohort(
+            traders,
+            tree,
+            endowments if len(markets) == 1 else np.ascontiguousarray(endowments),
+            self._money[:, traders],
+            markets[0].counts[traders],
+            self.discounts[traders],
+            self.saving,
         )
 
-    def with_tax_scaled(self, share: float) -> "ReducedSystem":
-        """A point on the way from Walrasian exchange, with prices of about the same size."""
-        return replace(
-            self,
-            wedges=np.expm1(share * np.log1p(self.wedges)),
-            money=share * self.money,
-            tokens_issued=share * self.tokens_issued,
-        )
+    def terms(self, prices: Prices) -> Terms:
+        levels = np.exp(prices.goods) * self.priced
+        tokens = np.exp(prices.tokens)
+        return Terms(prices.goods, levels, tokens, self.wedges, self.supply, self.elasticity)
 
-    @property
-    def blocks(self) -> list[slice]:
-        traders, goods = self.endowments.shape
-        # With many goods a block must be tall enough to repay adding up its Jacobian.
-        return row_blocks(traders, goods, cells=max(1 << 16, goods * min(goods, 256)))
+    def over_cohorts(self, work: Callable[[Cohort], _Result]) -> Iterator[_Result]:
+        return map_blocks(work, self.cohorts)
 
-    def choices(self, log_prices: Floats, block: slice = slice(None)) -> CesChoices:
-        prices = np.exp(log_prices)
-        budget = Budget(
-            self.endowments[block], self.money[block], prices, prices * (1 + self.wedges)
-        )
-        return ces_choices(self.log_weights[block], self.elasticities[block], budget)
-
-    def all_choices(self, point: "Point") -> CesChoices:
-        shape = self.endowments.shape
-        holdings, trades = np.empty(shape), np.empty(shape)
-        sells, buys = np.empty(shape, dtype=bool), np.empty(shape, dtype=bool)
-        whole = CesChoices(holdings, trades, sells, buys, point.log_scales)
-
-        def fill(block: slice) -> None:
-            for values, part in zip(whole, self.choices(point.log_prices, block), strict=True):
-                values[block] = part
-
-        list(map_blocks(fill, self.blocks))
-        return whole
-
-    def responses(self, log_prices: Floats, choices: CesChoices, block: slice) -> Responses:
-        prices = np.exp(log_prices) * (1 + self.wedges * choices.buys)
-        active = choices.holdings * (choices.buys | choices.sells)
-        values = prices * active
-        outlay = values.sum(axis=1)
-        outlay[outlay == 0] = 1.0
-        weights = self.elasticities[block, None] * values - prices * choices.trades
-        largest = np.arange(len(values)), values.argmax(axis=1)
-        return Responses(active, weights / outlay[:, None], outlay, largest, values, prices)
-
-    def _block_totals(self, log_prices: Floats, block: slice) -> tuple[Totals, Floats]:
-        choices = self.choices(log_prices, block)
-        counts, money, sigma = self.counts[block], self.money[block], self.elasticities[block]
-        response = self.responses(log_prices, choices, block)
-        bought = np.maximum(choices.trades, 0.0)
-        # The tax is a share of each purchase. Shares are taken from that of the largest holding,
-        # whose own term would otherwise swamp the rest in rounding.
-        shares = choices.buys * (self.wedges / (1 + self.wedges))
-        offsets = shares - shares[response.largest][:, None]
-        mean_offset = (offsets * response.values).sum(axis=1) / response.outlay
-        spent = response.prices * choices.trades
-        tax_slopes = (offsets - mean_offset[:, None]) * (spent - sigma[:, None] * response.values)
-        mean_share = shares[response.largest] + mean_offset
-        tax_level = (shares * spent).sum(axis=1) - mean_share * money
-        totals = Totals(
-            bought=counts @ bought,
-            sold=counts @ (bought - choices.trades),
-            demanded=counts @ response.active,
-            offered=counts @ (self.endowments[block] * (choices.buys | choices.sells)),
-            cross=(counts[:, None] * response.active).T @ response.weights,
-            level=-(counts * money / response.outlay) @ response.active,
-            tax_slopes=counts @ tax_slopes,
-            tax_level=np.array([counts @ tax_level]),
-        )
-        return totals, choices.log_scale
-
-    def evaluate(self, log_prices: Floats) -> "Point":
-        parts = map_blocks(partial(self._block_totals, log_prices), self.blocks)
-        totals, log_scale = next(parts)
-        log_scales = [log_scale]
-        for more, log_scale in parts:
+    def evaluate(self, prices: Prices) -> Point:
+        terms = self.terms(prices)
+        parts = self.over_cohorts(lambda cohort: add_up(cohort, *cohort.choose(terms)))
+        totals, first = next(parts)
+        savers = [first]
+        for more, others in parts:
+            savers.append(others)
             for total, part in zip(totals, more, strict=True):
                 total += part
-            log_scales.append(log_scale)
-        return Point(self, log_prices, totals, np.concatenate(log_scales))
+        stocks = terms.prices * self.supply
+        dealings = Dealings(np.zeros_like(stocks), np.zeros_like(stocks), np.zeros(len(stocks)))
+        if self.dealer is not None:
+            dealings, others = self.dealer.deal(stocks, terms, totals)
+            savers.append(others)
+        return Point(self, prices, stocks, totals, dealings, [one for one in savers if one])
 
-    def first_guess(self) -> Floats:
-        """Marginal utilities of an average trader, at a level that roughly collects the tokens."""
-        sample = slice(None, None, max(1, len(self.counts) // 1000))
-        logs, sigma = self.log_weights[sample], self.elasticities[sample]
-        tastes = np.exp(logs - logs.max(axis=1, keepdims=True)).mean(axis=0)
-        guess: Floats = np.log(tastes + 1e-30) - np.log(self.supply) / max(float(sigma.mean()), 0.5)
-        guess -= guess.max()
-        if self.tokens_issued:
-            tax = 0.3 * (self.wedges * self.supply) @ np.exp(guess)
-            guess += np.log(self.tokens_issued / tax)
-        return guess
+    def start_from_bundles(self, prices: Prices, holdings: Floats, nearness: float) -> None:
+        """Start perfect substitutes from an outcome that is wrong by about `nearness`."""
+        if self.has_substitutes:
+            self.elasticity, terms = nearness**-0.5, self.terms(prices)
+            for cohort in self.cohorts:
+                cohort.start_from(terms, holdings[:, cohort.traders], nearness)
 
+    def remember_bundles(self, prices: Prices) -> float:
+        """Draw perfect substitutes to their choices. Returns the error in their optimality."""
+        terms = self.terms(prices)
+        return max(self.over_cohorts(lambda cohort: cohort.remember_bundles(terms)))
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """The system evaluated at some prices."""
-
-    system: ReducedSystem
-    log_prices: Floats
-    totals: Totals
-    log_scales: Floats
-
-    @property
-    def excess(self) -> Floats:
-        return self.totals.bought - self.totals.sold
-
-    def tax(self, bought: Floats) -> float:
-        return float((self.system.wedges * np.exp(self.log_prices)) @ bought)
+    def drop_traces(self) -> None:
+        for cohort in self.cohorts:
+            if cohort.substitutes:
+                cohort.substitutes.drop_traces()
 
     @property
-    def token_gap(self) -> float:
-        """Log of the tax collected over the tokens issued."""
-        issued = self.system.tokens_issued
-        return float(np.log(max(self.tax(self.totals.bought) / issued, 1e-300))) if issued else 0.0
+    def dealer_size(self) -> float:
+        return self.dealer.size if self.dealer else 0.0
 
-    @property
-    def market_gaps(self) -> Floats:
-        """Log of demand over supply."""
-        totals, supply = self.totals, self.system.supply
-        held = np.maximum(supply - totals.offered, 0.0)
-        return log_ratio(totals.demanded + held, supply, self.excess)
+    def anchor_dealer(self, prices: Prices, size: float) -> None:
+        stocks = self.terms(prices).prices * self.supply
+        # A good that looks free now may not be so in the end.
+        stocks = np.maximum(stocks, 1e-3 * stocks.mean(axis=1, keepdims=True) * self.may_be_free)
+        tokens = stocks @ self.wedges * np.exp(-prices.tokens)
+        self.dealer = Dealer(size, stocks, tokens, self.saving is Saving.LOANS)
 
-    def own_slopes(self) -> Floats:
-        """d excess demand / d own log price. Homogeneity gives it without cancellation."""
-        others = self.totals.cross.copy()
-        np.fill_diagonal(others, 0.0)
-        slopes: Floats = self.totals.level - others.sum(axis=1)
-        return slopes
-
-    def kinks(self, goods: Flags) -> tuple[Floats, Floats]:
-        """Log prices below which someone would buy these goods, and above which someone sells."""
-        system = self.system
-        endowments, weights = system.endowments[:, goods], system.log_weights[:, goods]
-        held = (self.log_scales[:, None] - log_of(endowments)) / system.elasticities[:, None]
-        valuations = np.where(weights > -np.inf, held + weights, -np.inf)
-        highest = np.fmax.reduce(valuations, axis=0) - np.log1p(system.wedges[goods])
-        return highest, np.where(endowments > 0, valuations, np.inf).min(axis=0)
+    def resize_dealer(self, size: float) -> None:
+        self.dealer = self.dealer._replace(size=size) if self.dealer and size else None
 
 
-def log_ratio(top: Floats, bottom: Floats, difference: Floats) -> Floats:
-    """log(top / bottom), taken from their known difference where they are close."""
-    close = np.abs(difference) < 0.5 * bottom
-    far = np.log(np.maximum(top, 1e-300)) - np.log(np.maximum(bottom, 1e-300))
-    return np.where(close, np.log1p(difference / np.where(close, bottom, np.inf)), far)
+def _stacked(tables: list[Floats]) -> Floats:
+    return tables[0][None] if len(tables) == 1 else np.stack(tables)
+
+
+def _scarce(market: Market) -> Flags:
+    """The goods that someone would take without limit if they were free."""
+    insatiable = np.array([family.insatiable for family in market.families])
+    if insatiable.all():
+        return market.wanted
+    scarce: Flags = insatiable[market.family_of].astype(float) @ market.weights > 0
+    return scarce

@@ -1,57 +1,50 @@
 """Cheap starting points: individual demands at a rough guess of prices."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from tokeneq.arrays import Floats
+from tokeneq.economy.demand.choices import best_holdings
+from tokeneq.economy.demand.tree import Tree
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
+from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.formulation.start import Start
+from tokeneq.solvers.reduced.guesses import first_guess, given_prices
 from tokeneq.solvers.reduced.system import ReducedSystem
 
 ADJUSTMENT_STEPS = 10
 _LEAST_SPENDING = 0.05  # of a trader's mean share of wealth
 
 
-def adjusted(system: ReducedSystem, log_prices: Floats, steps: int) -> Floats:
+def _as_nearest_ces(market: Market, closeness: float) -> ReducedSystem:
+    def tree_of(family: Utility, tastes: Tastes) -> Tree:
+        log_weights, elasticities = family.nearest_ces(tastes, closeness)
+        return Tree(slice(None), (), elasticities, log_weights.T * elasticities)
+
+    return ReducedSystem([market], np.ones(market.shape[0]), tree_of=tree_of)
+
+
+def _adjusted(system: ReducedSystem, near: Floats | None, steps: int) -> Floats:
     """Damped price adjustment: each price follows its own excess demand, and the level the tax."""
-    caution, previous = np.ones(len(log_prices)), np.zeros(len(log_prices))
+    prices = first_guess(system) if near is None else given_prices(system, near[None])
+    caution, previous = np.ones_like(prices.goods), np.zeros_like(prices.goods)
     for _ in range(steps):
-        point = system.evaluate(log_prices)
-        demand = np.maximum(system.supply + point.excess, point.totals.demanded) + 1e-300
+        point = system.evaluate(prices)
+        demand = np.maximum(point.stocks + point.excess, point.demanded) + 1e-300
         elasticity = np.maximum(np.abs(point.own_slopes()) / demand, 0.3)
         change = np.nan_to_num(point.market_gaps / elasticity)
         caution = np.where(change * previous < 0, caution / 2, np.minimum(caution * 1.2, 1.0))
         previous = change
-        log_prices = log_prices + np.clip(0.7 * caution * change, -4, 4)
-        log_prices -= np.clip(point.token_gap, -4, 4) / 2
-    return log_prices
-
-
-def first_log_prices(system: ReducedSystem, market: Market, near: Floats | None) -> Floats:
-    """Log selling prices of the wanted goods: those of the quoted prices `near`, else a guess."""
-    if near is not None:
-        near = market.selling_prices(near)[market.wanted]
-        if (usable := np.isfinite(near) & (near > 0)).any():
-            floor = 1e-3 * (near * system.supply)[usable].min() / system.supply
-            return np.log(np.where(usable, near, floor))
-    return system.first_guess()
-
-
-def spread_out(
-    market: Market, log_prices: Floats, holdings: Floats, trades: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Quoted prices, holdings and trades of all goods, from those of the wanted goods."""
-    prices = np.zeros(market.shape[1])
-    prices[market.wanted] = np.exp(log_prices)
-    if not market.wanted.all():
-        all_holdings, all_trades = market.endowments.copy(), np.zeros(market.shape)
-        all_holdings[:, market.wanted], all_trades[:, market.wanted] = holdings, trades
-        holdings, trades = all_holdings, all_trades
-    return market.quoted_prices(prices), holdings, trades
+        level = np.clip(point.tokens.gaps, -4, 4) / 2 * system.wedges[system.priced[0]].any()
+        prices = prices._replace(
+            goods=prices.goods + np.clip(0.7 * caution * change, -4, 4) - level
+        )
+    selling: Floats = np.exp(prices.goods[0]) * system.priced[0]
+    return selling
 
 
 def rough_is_exact(economy: Economy) -> bool:
@@ -63,30 +56,33 @@ def rough_outcome(
     economy: Economy, near: Floats | None, steps: int, closeness: float = 1.0
 ) -> Outcome:
     """Each period by itself, each trader as the nearest CES trader. `near` are quoted prices."""
-    systems = [ReducedSystem.of(market, closeness) for market in economy.markets]
-    guesses = [
-        adjusted(system, first_log_prices(system, market, None if near is None else near[k]), steps)
-        for k, (system, market) in enumerate(zip(systems, economy.markets, strict=True))
-    ]
-    if economy.periods_are_linked:
-        systems = _with_savings(systems, guesses)
-    periods = [
-        spread_out(market, log_prices, *system.choices(log_prices)[:2])
-        for market, system, log_prices in zip(economy.markets, systems, guesses, strict=True)
-    ]
-    prices, holdings, trades = map(np.array, zip(*periods, strict=True))
-    return Outcome(prices, holdings, trades, np.zeros(economy.shape[:2]), _rough_interest(economy))
-
-
-def _with_savings(systems: list[ReducedSystem], guesses: list[Floats]) -> list[ReducedSystem]:
-    """One who has nothing in some period lives on savings then, and needs a start to match."""
-    pairs = zip(systems, guesses, strict=True)
-    wealth = np.array([system.endowments @ np.exp(logs) + system.money for system, logs in pairs])
-    totals = (wealth @ systems[0].counts)[:, None]
-    savings = np.maximum(
-        _LEAST_SPENDING * np.abs(wealth / totals).mean(axis=0) * totals - wealth, 0
+    markets = economy.markets
+    systems = [_as_nearest_ces(market, closeness) for market in markets]
+    selling = np.array(
+        [_adjusted(one, None if near is None else near[k], steps) for k, one in enumerate(systems)]
     )
-    return [replace(system, money=system.money + savings[k]) for k, system in enumerate(systems)]
+    money = np.array([market.money for market in markets])
+    if economy.periods_are_linked:
+        money += _savings(markets, selling, money)
+    holdings, trades = np.empty(economy.shape), np.empty(economy.shape)
+    for now, (market, system) in enumerate(zip(markets, systems, strict=True)):
+        for cohort in system.cohorts:
+            at, buying = (now, cohort.traders), selling[now] * (1 + market.wedges)
+            owned = market.endowments[cohort.traders]
+            holdings[at], trades[at] = best_holdings(
+                cohort.tree, owned, money[at], selling[now], buying
+            )
+    prices, hoards = markets[0].quoted_prices(selling), np.zeros(money.shape)
+    return Outcome(prices, holdings, trades, hoards, _rough_interest(economy))
+
+
+def _savings(markets: Sequence[Market], selling: Floats, money: Floats) -> Floats:
+    """One who has nothing in some period lives on savings then, and needs a start to match."""
+    wealth = money + [market.endowments @ selling[now] for now, market in enumerate(markets)]
+    totals = (wealth @ markets[0].counts)[:, None]
+    least = _LEAST_SPENDING * np.abs(wealth / totals).mean(axis=0) * totals
+    savings: Floats = np.maximum(least - wealth, 0)
+    return savings
 
 
 def _rough_interest(economy: Economy) -> Floats:

@@ -1,0 +1,112 @@
+"""Some traders of one family, over all periods, and what they choose at given prices."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from tokeneq.arrays import Floats, Rows
+from tokeneq.economy.demand.budgets import Budgets, Plan
+from tokeneq.economy.demand.holdings import Demand
+from tokeneq.economy.demand.tree import Tree
+from tokeneq.solvers.reduced.hoards import pool_own_hoards, pools_from
+from tokeneq.solvers.reduced.substitutes import LEAST_SHARE, Substitutes
+
+
+class Saving(Enum):
+    NONE = auto()
+    LOANS = auto()
+    OWN_HOARDS = auto()
+
+
+class Terms(NamedTuple):
+    """What traders face. With loans all amounts are present values."""
+
+    log_prices: Floats  # periods by goods: what sellers keep
+    prices: Floats  # 0 for a good with no market
+    token_values: Floats  # by period
+    wedges: Floats
+    supply: Floats
+    elasticity: float  # that perfect substitutes are given
+
+
+class Cohort:
+    """Rows run through the traders in each period in turn. Each choice starts from the last."""
+
+    def __init__(
+        self,
+        traders: Rows,
+        tree: Tree,
+        endowments: Floats,  # goods by periods by traders
+        money: Floats,  # periods by traders
+        counts: Floats,
+        discounts: Floats,
+        saving: Saving,
+    ) -> None:
+        self.traders, self.endowments, self.money, self.counts = traders, endowments, money, counts
+        self.tree, self.saving = tree, saving
+        self._log_patience = np.outer(np.arange(len(money), dtype=float), np.log(discounts)).ravel()
+        self.opens = np.zeros(money.shape, dtype=bool)  # where a pool of periods begins
+        self.opens[0] = True
+        self.substitutes = Substitutes(tree) if tree.elasticities is None else None
+        self._relative_scales: Floats | None = None
+        self._log_z: Floats | None = None  # per unit of elasticity, if the tastes have just changed
+
+    def by_row(self, table: Floats) -> Floats:
+        """A table of periods by goods, in a shape that fits goods by rows."""
+        return table.T if len(table) == 1 else np.repeat(table.T, len(self.counts), axis=1)
+
+    def _demand(self, terms: Terms) -> Demand:
+        worth = np.multiply(self.endowments, terms.prices.T[:, :, None], order="C")
+        tree = self.substitutes.tree(terms.elasticity) if self.substitutes else self.tree
+        log_prices = self.by_row(terms.log_prices)
+        return Demand(tree, log_prices, worth.reshape(len(worth), -1), terms.wedges)
+
+    def choose(self, terms: Terms) -> tuple[Budgets, Plan]:
+        if self.substitutes and not self.substitutes.started:
+            self.start_from(terms, terms.supply[:, None], 0.0)
+        demand = self._demand(terms)
+        money = self.money * terms.token_values[:, None]
+        budgets = Budgets(demand, money.ravel(), self._log_patience)
+        if self.saving is not Saving.NONE:
+            budgets.pools = pools_from(self.opens)
+        log_wealth = np.log(np.maximum(budgets.pools.sums(budgets.wealth), 1e-300))
+        guess = None if self._relative_scales is None else self._relative_scales + log_wealth
+        if self._log_z is not None:
+            guess, self._log_z = self._log_z * terms.elasticity + budgets.shifts, None
+        if self.saving is Saving.OWN_HOARDS:
+            pool_own_hoards(budgets, self.opens, guess)
+            log_wealth = np.log(np.maximum(budgets.pools.sums(budgets.wealth), 1e-300))
+        else:
+            budgets.balance(np.arange(money.size), guess)
+        self._relative_scales = budgets.scales - log_wealth
+        return budgets, budgets.plan()
+
+    def start_from(self, terms: Terms, holdings: Floats, least_share: float) -> None:
+        """Draw perfect substitutes to holdings, which are periods by traders by goods."""
+        if self.substitutes:
+            periods, traders = self.money.shape
+            values = np.broadcast_to(
+                holdings * terms.prices[:, None], (periods, traders, len(terms.wedges))
+            )
+            self._remember(
+                terms, self._demand(terms), values.reshape(periods * traders, -1).T, least_share
+            )
+
+    def remember_bundles(self, terms: Terms) -> float:
+        """Draw perfect substitutes to their present choice. Returns the error in its optimality."""
+        if not self.substitutes:
+            return 0.0
+        budgets, plan = self.choose(terms)
+        self._log_z = (budgets.scales - budgets.shifts) / terms.elasticity
+        return self._remember(terms, budgets.demand, plan.values, LEAST_SHARE) / terms.elasticity
+
+    def _remember(self, terms: Terms, demand: Demand, values: Floats, least_share: float) -> float:
+        assert self.substitutes
+        periods = len(self.money)
+        wealth = demand.worth.sum(axis=0).reshape(periods, -1).sum(axis=0)
+        wealth += terms.token_values @ np.abs(self.money)
+        markets = demand.by_member(self.by_row(terms.supply * terms.prices))
+        sizes = np.minimum(np.tile(wealth, periods), markets / np.tile(self.counts, periods))
+        values = demand.by_member(values)
+        return self.substitutes.remember(values, least_share * sizes, demand.log_prices)

@@ -1,0 +1,95 @@
+"""The prices from which the reduced method starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tokeneq.arrays import Floats
+from tokeneq.economy.market import Market
+from tokeneq.solvers.reduced.cohort import Saving
+from tokeneq.solvers.reduced.point import Prices
+from tokeneq.solvers.reduced.steps import find_root
+from tokeneq.solvers.reduced.system import ReducedSystem
+
+_SAMPLED_TRADERS = 2500
+
+
+def first_guess(system: ReducedSystem) -> Prices:
+    """Marginal utilities of an average trader, at a level that roughly collects the tokens."""
+    log_prices = np.array([_average_margins(market) for market in system.markets])
+    values = np.exp(log_prices) * system.supply * system.priced
+    units = values.sum(axis=1)
+    if system.monetary:
+        taxes = np.maximum(0.3 * values @ system.wedges, 1e-3 * units * system.wedges.max())
+        units = taxes / system.issued
+    return _discounted(system, log_prices - np.log(units)[:, None])
+
+
+def _average_margins(market: Market) -> Floats:
+    sample = slice(None, None, max(1, market.shape[0] // 1000))
+    parts = [family.nearest_ces(tastes) for family, _, tastes in market.by_family(sample)]
+    logs, elasticities = (np.concatenate(part) for part in zip(*parts, strict=True))
+    tastes = np.nansum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=0) / len(logs)
+    guess = np.log(tastes + 1e-30) - np.log(market.supply) / max(float(elasticities.mean()), 0.5)
+    return np.where(market.wanted, guess - guess[market.wanted].max(initial=-np.inf), 0.0)
+
+
+def _discounted(system: ReducedSystem, log_prices: Floats) -> Prices:
+    """With loans, each period's goods start at the same value, but for the average discount."""
+    if system.saving is not Saving.LOANS:
+        return Prices(log_prices, np.zeros(len(log_prices)))
+    patience = np.average(np.log(system.discounts), weights=system.markets[0].counts)
+    values = (np.exp(log_prices) * system.supply * system.priced).sum(axis=1)
+    tokens = patience * np.arange(len(values)) - np.log(values / values[0])
+    return Prices(log_prices + tokens[:, None], tokens * system.monetary)
+
+
+def given_prices(system: ReducedSystem, quoted: Floats, present: Floats | None = None) -> Prices:
+    """From quoted prices by period, of which some may be missing, and `present` token values."""
+    selling = system.markets[0].selling_prices(quoted)
+    usable = np.isfinite(selling) & (selling > 0) & system.priced
+    if not usable.any(axis=1).all():
+        return first_guess(system)
+    least = np.where(usable, selling * system.supply, np.inf).min(axis=1, keepdims=True)
+    floors = np.where(system.priced, 1e-3 * least / system.supply, 1.0)
+    log_prices = np.log(np.where(usable, selling, floors))
+    if present is None or system.saving is not Saving.LOANS:
+        return _discounted(system, log_prices)
+    return Prices(log_prices + np.log(present)[:, None], np.log(present) * system.monetary)
+
+
+def sampled_guess(system: ReducedSystem) -> Prices:
+    """The equilibrium of a sample of traders, scaled to the whole supply, saves the first steps."""
+    guess, periods = first_guess(system), len(system.markets)
+    step = len(system.discounts) // max(_SAMPLED_TRADERS // periods, 500)
+    if step < 8 or system.may_be_free.any():
+        return guess
+    # A random sample, since a file may list its traders in a repeating pattern.
+    chosen = np.flatnonzero(np.random.default_rng(0).random(len(system.discounts)) < 1 / step)
+    markets = [_sample(market, chosen) for market in system.markets]
+    if not all(
+        np.isfinite(part.endowments).all() and (part.wanted == whole.wanted).all()
+        for part, whole in zip(markets, system.markets, strict=True)
+    ):
+        return guess
+    sample = ReducedSystem(markets, system.discounts[chosen], system.saving, system.durable)
+    root = find_root(sample, guess, 20, lambda _: None, loose=1e-2)
+    return root.step.taken(root.point.prices) if root.converged else guess
+
+
+def _sample(market: Market, chosen: np.ndarray) -> Market:
+    counts = market.counts[chosen] * market.counts.sum() / market.counts[chosen].sum()
+    endowments, tokens, transfers = (
+        table[chosen] for table in (market.endowments, market.tokens, market.transfers)
+    )
+    return replace(
+        market,
+        endowments=endowments
+        * np.where(market.supply > 0, market.supply / (counts @ endowments), 0),
+        weights=market.weights[chosen],
+        elasticities=market.elasticities[chosen],
+        family_of=market.family_of[chosen],
+        counts=counts,
+        tokens=tokens + (market.tokens_issued - counts @ tokens) / counts.sum(),
+        transfers=transfers - counts @ transfers / counts.sum(),
+    )

@@ -1,0 +1,95 @@
+"""Saving in tokens: each trader's own hoard without loans, and everyone's together with them.
+
+Both rest on one rule. The value of a token may not rise over time, and it is level while tokens are
+hoarded, so adjacent periods pool their money until neither is broken.
+"""
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Floats, Indices
+from tokeneq.economy.demand.budgets import Budgets, Pools
+
+_ROUNDING = 1e-11  # of a pool's turnover
+_MERGES_BEFORE_STARTING_AFRESH = 3
+
+
+def pools_from(opens: Flags) -> Pools:
+    """`opens` is periods by traders, and true where a pool begins."""
+    rows = np.arange(opens.size).reshape(opens.shape)
+    return Pools(np.maximum.accumulate(rows * opens, axis=0).ravel())
+
+
+def carried(unspent: Floats, opens: Flags) -> Floats:
+    """What is left at the end of each period, counted from the start of its pool."""
+    left = np.cumsum(unspent, axis=0)
+    before = (left - unspent).ravel()[pools_from(opens).first]
+    balances: Floats = left - before.reshape(left.shape)
+    return balances
+
+
+def pool_own_hoards(budgets: Budgets, opens: Flags, guess: Floats | None) -> None:
+    """Balance every budget with the best hoards. `opens` holds a guess at the pools, then them.
+
+    A pool that would need a debt is cut where the debt is deepest. A pool joins the next when a
+    token would be worth more there. Either step leaves the other's work standing.
+    """
+
+    def balance(changed: Flags, guess: Floats | None) -> None:
+        budgets.pools = pools_from(opens)
+        touched = budgets.pools.sums(changed.ravel().astype(float)) > 0
+        budgets.balance(np.flatnonzero(touched), guess)
+
+    def cut_debts() -> None:
+        while (cuts := _deepest_debts(budgets, opens)).any():
+            opens[cuts] = True
+            balance(cuts | np.roll(cuts, -1, axis=0), budgets.scales)
+
+    balance(np.ones_like(opens), guess)
+    cut_debts()
+    for _ in range(_MERGES_BEFORE_STARTING_AFRESH):
+        if not (joins := _worth_saving_for(budgets, opens)).any():
+            return
+        opens[joins] = False
+        balance(joins, budgets.scales)
+    # A pool can creep along one period at a time, where cutting takes a few rounds in all.
+    if (unsettled := _worth_saving_for(budgets, opens).any(axis=0)).any():
+        opens[1:, unsettled] = False
+        balance(np.broadcast_to(unsettled, opens.shape), budgets.scales)
+        cut_debts()
+
+
+def _deepest_debts(budgets: Budgets, opens: Flags) -> Flags:
+    """The periods that follow each pool's deepest debt."""
+    pools, (net, turnover, _) = budgets.pools, budgets.spending
+    unspent = budgets.money - net
+    # A budget is left unbalanced where a holding's last digit is too coarse.
+    slopes = budgets.spending.slope
+    unspent -= np.nan_to_num(slopes / pools.sums(slopes)) * pools.sums(unspent)
+    debts = -carried(unspent.reshape(opens.shape), opens).ravel()
+    deepest = (debts == pools.largest(debts)) & (debts > _ROUNDING * pools.sums(turnover))
+    cuts: Flags = np.roll(deepest.reshape(opens.shape), 1, axis=0) & ~opens
+    return cuts
+
+
+def _worth_saving_for(budgets: Budgets, opens: Flags) -> Flags:
+    """The periods that open a pool in which a token is worth more than in the pool before."""
+    log_z = (budgets.scales - budgets.shifts).reshape(opens.shape)
+    joins = np.zeros_like(opens)
+    joins[1:] = opens[1:] & (log_z[:-1] - log_z[1:] > 1e-15 * (1 + np.abs(log_z[1:])))
+    return joins
+
+
+def common_hoards(taxes: Floats, issued: Floats) -> tuple[Floats, Indices]:
+    """With loans: the present value of a token that lets the tax collect them all, by period.
+
+    `taxes` are present values. Also returns the first period of each period's pool.
+    """
+    pools: list[tuple[int, float, float]] = []
+    for period, (tax, tokens) in enumerate(zip(taxes.tolist(), issued.tolist(), strict=True)):
+        while pools and pools[-1][1] / pools[-1][2] < tax / tokens:
+            period, earlier_tax, earlier_tokens = pools.pop()
+            tax, tokens = tax + earlier_tax, tokens + earlier_tokens
+        pools.append((period, tax, tokens))
+    firsts, tax_sums, token_sums = map(np.array, zip(*pools, strict=True))
+    lengths = np.diff(firsts, append=len(taxes))
+    return np.repeat(tax_sums / token_sums, lengths), np.repeat(firsts, lengths)

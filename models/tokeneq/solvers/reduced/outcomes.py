@@ -1,0 +1,66 @@
+"""From a root of the reduced system to what the check takes: prices, holdings and saving."""
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Floats, map_blocks, row_blocks
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.solvers.reduced.cohort import Saving
+from tokeneq.solvers.reduced.hoards import carried
+from tokeneq.solvers.reduced.last_step import clear_markets
+from tokeneq.solvers.reduced.steps import Root
+from tokeneq.solvers.reduced.system import ReducedSystem
+
+
+def fill_outcome(outcome: Outcome, span: slice, root: Root) -> None:
+    """Write the periods of one system into the outcome."""
+    system, holdings, trades = root.point.system, outcome.holdings[span], outcome.trades[span]
+    (log_prices, log_units), free = clear_markets(root, holdings, trades)
+    priced = system.priced & ~free
+    if not system.monetary:
+        log_units = np.log(system.markets[0].quoted_prices(np.exp(log_prices) * priced).sum(axis=1))
+    selling = np.exp(log_prices - log_units[:, None]) * priced
+    rates, hoards = np.zeros(len(selling)), np.zeros(holdings.shape[:2])
+    if system.saving is Saving.LOANS:
+        rates[:-1] = np.expm1(-np.diff(log_units))
+        hoarding = root.point.tokens.hoarding
+        rates[hoarding] = 0.0
+        if hoarding.any():
+            hoards = _shared_hoards(system, hoarding, rates, *_unspent(system, selling, trades))
+    elif system.saving is Saving.OWN_HOARDS:
+        opens = np.empty(hoards.shape, dtype=bool)
+        for cohort in system.cohorts:
+            opens[:, cohort.traders] = cohort.opens
+        balances = carried(_unspent(system, selling, trades)[0], opens)
+        hoards[:-1] = np.maximum(balances[:-1], 0.0) * ~opens[1:]
+    prices = system.markets[0].quoted_prices(selling)
+    outcome.prices[span], outcome.hoards[span], outcome.interest_rates[span] = prices, hoards, rates
+
+
+def _unspent(system: ReducedSystem, selling: Floats, trades: Floats) -> tuple[Floats, Floats]:
+    """By period: what each trader has left before any saving, and the tax collected."""
+    unspent, taxes = (
+        np.array([market.money for market in system.markets]),
+        np.empty(trades.shape[:2]),
+    )
+
+    def spend(part: tuple[int, slice]) -> None:
+        prices = selling[part[0]]
+        taxes[part] = np.maximum(trades[part], 0.0) @ (prices * system.wedges)
+        unspent[part] -= trades[part] @ prices + taxes[part]
+
+    blocks = row_blocks(*trades.shape[1:])
+    list(map_blocks(spend, [(period, block) for period in range(len(trades)) for block in blocks]))
+    return unspent, taxes @ system.markets[0].counts
+
+
+def _shared_hoards(
+    system: ReducedSystem, hoarding: Flags, rates: Floats, unspent: Floats, taxes: Floats
+) -> Floats:
+    """At zero interest savers do not mind who holds the tokens, so share them by savings."""
+    opens = np.append(True, ~hoarding[:-1])[:, None]
+    totals = np.maximum(carried((system.issued - taxes)[:, None], opens)[:, 0], 0.0) * hoarding
+    present = 1 / np.cumprod(np.append(1.0, 1 + rates[:-1]))[:, None]
+    savings = np.maximum(np.cumsum(unspent * present, axis=0), 0.0)
+    shares = savings / (savings @ system.markets[0].counts + 1e-300)[:, None]
+    hoards: Floats = shares * totals[:, None]
+    return hoards
