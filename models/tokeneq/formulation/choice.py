@@ -56,7 +56,7 @@ class TraderChoice:
         position.demand = scaled
         stock = self.scale(good)
         endowment = self._period.endowments[self._trader][good] / stock
-        equation = scaled - position.scale / stock * position.trade == endowment
+        equation = scaled + -position.scale / stock * position.trade == endowment
         new_constraint(self._period.block, "demand", self._key(good), equation)
 
     def pair(self, name: str, key: int | str, slack: Expr, variable: Any) -> None:

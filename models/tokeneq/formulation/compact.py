@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Var, log, quicksum
 from pyomo.mpec import Complementarity
 
-from tokeneq.formulation.components import Expr, component, new_pair, new_variable
+from tokeneq.formulation.components import Expr, component, new_constraint, new_pair, new_variable
 from tokeneq.formulation.period import Period, Position
 
 
@@ -23,13 +23,14 @@ def define_trading(period: Period) -> None:
     Σ_ij N_i r_j p_j b_ij. With nothing to sell, or no tax, one `net_purchase` replaces b, s and θ.
     """
     market = period.market
+    taxed = (market.wedges > 0).tolist()
     kinked = period.wants & (market.endowments > 0) & (market.wedges > 0)
     triples = iter(_define_buying_and_selling(period, kinked))
     log_markups = [log(1 + wedge) for wedge in period.wedges]
-    purchases: dict[int, list[Expr]] = {good: [] for good in period.goods}
+    taxes = []
     for trader in period.traders:
         positions = period.positions[trader] = []
-        count, endowments = float(market.counts[trader]), period.endowments[trader]
+        endowments, purchases = period.endowments[trader], {}
         costs = [-endowments[good] * period.prices[good] for good in period.unwanted(trader)]
         scales, has_kink = period.trade_scales[trader].tolist(), kinked[trader].tolist()
         for good in np.flatnonzero(period.wants[trader]).tolist():
@@ -39,7 +40,7 @@ def define_trading(period: Period) -> None:
                 position = Position(
                     trader, good, scale, bought - sold, log_markups[good] * place, variables
                 )
-                cost = scale * markup * bought - scale * sold
+                cost = scale * markup * bought + -scale * sold
             else:  # nothing to sell, or no tax: one price applies throughout
                 key = period.trader_names[trader], period.good_names[good]
                 start = period.start.trades[period.index, trader, good] / scale
@@ -48,13 +49,32 @@ def define_trading(period: Period) -> None:
                 cost = scale * markup * bought
             positions.append(position)
             costs.append(cost * period.prices[good])
-            purchases[good].append(count * scale * bought)
+            if taxed[good]:
+                purchases[good] = bought
         period.outlays[trader] = quicksum(costs)
-    period.tax = quicksum(
-        period.wedges[good] * period.prices[good] * quicksum(purchases[good])
-        for good in period.goods
-        if market.wedges[good] > 0
+        if purchases:
+            taxes.append(float(market.counts[trader]) * _define_tax_paid(period, trader, purchases))
+    period.tax = quicksum(taxes)
+
+
+def _define_tax_paid(period: Period, trader: int, purchases: dict[int, Expr]) -> Expr:
+    """`tax_paid` is Σ_j r_j p_j b_ij.
+
+    Without it token clearing would hold every purchase. Beside such a row MUMPS does not see that
+    the markets are dense, and its ordering takes time of the order of traders².
+    """
+    goods, name = list(purchases), period.trader_names[trader]
+    sizes = period.trade_scales[trader, goods]
+    worth = sizes * period.market.wedges[goods] * period.start_prices[goods]
+    scale = min(float(worth.sum()), float(period.budget_scales[trader]))
+    start = worth @ [bought.value for bought in purchases.values()] / scale
+    paid = new_variable(period.block, "tax_paid", name, start)
+    due = quicksum(
+        share * period.wedges[good] * bought * period.prices[good]
+        for share, (good, bought) in zip((sizes / scale).tolist(), purchases.items(), strict=True)
     )
+    new_constraint(period.block, "tax_paid_defined", name, due - paid == 0)
+    return scale * paid
 
 
 def _define_buying_and_selling(period: Period, kinked: np.ndarray) -> list[tuple[Expr, Expr, Expr]]:

@@ -60,9 +60,11 @@ class PenaltyProblem:
 
     def snap(self, within: float) -> None:
         """An interior-point method stops just short of the bounds. Finish that last step."""
-        for nearer, _ in self.nearer_sides():
-            if distance(nearer) <= within:
-                nearer[0].set_value(nearer[1], skip_validation=True)
+        for one, other in self.pairs:
+            gap, other_gap = distance(one), distance(other)
+            (variable, bound, _), gap = (one, gap) if gap <= other_gap else (other, other_gap)
+            if gap <= within:
+                variable.set_value(bound, skip_validation=True)
 
     def fix_sides(self) -> None:
         """Hold each pair's nearer side at zero, which leaves plain equations to solve."""

@@ -14,7 +14,7 @@ from tokeneq.formulation.penalty import penalty_form
 from tokeneq.solvers.joint.refinement import refined
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.joint.routes.locate import find_ipopt
-from tokeneq.solvers.joint.run import COLD, WARM, run_ipopt, settle_ties
+from tokeneq.solvers.joint.run import COLD, WARM, run_ipopt, settle_ties, suited_to_start
 from tokeneq.solvers.joint.solution import read_outcome
 from tokeneq.solvers.search.interface import Guess
 from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_is_exact, rough_outcome, start_at
@@ -69,7 +69,7 @@ class _Run:
             for (excess, *_), (price, *_) in self._problem.pairs if all_goods_scarce else ():
                 if price.parent_component().local_name == "scaled_price":
                     excess.fix(0.0)
-            run = run_ipopt(self._problem, options, search)
+            run = run_ipopt(self._problem, suited_to_start(options, economy, start), search)
             self.converged = run.converged and self._problem.largest_product() < _SOLVED
             self.outcome = self._read() if run.answered else None
 

@@ -4,6 +4,9 @@ from contextlib import suppress
 
 from pyomo.common.errors import InfeasibleConstraintException
 
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.check import check_outcome
+from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.formulation.penalty import PenaltyProblem, distance
 from tokeneq.solvers.joint.routes.interface import Job, Options, Run
 from tokeneq.solvers.joint.routes.locate import find_ipopt
@@ -12,7 +15,12 @@ from tokeneq.solvers.search.state import Search
 
 _AT_BOUND = 1e-9
 # QAMD copes with the dense market rows, and avoids METIS 4, whose licence limits commercial use.
-MUMPS: Options = {"linear_solver": "mumps", "mumps_pivot_order": 6, "mumps_permuting_scaling": 0}
+MUMPS: Options = {
+    "linear_solver": "mumps",
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 50,  # Ipopt adds more when it is needed; its own 1,000 breaks a ulimit
+}
 COLD: Options = {
     **MUMPS,
     "tol": 1e-12,
@@ -33,6 +41,16 @@ WARM: Options = {
     "mu_init": 1e-8,
     "constr_mult_init_max": 0.0,
 }
+# Each of many pairs adds its push to the penalty, and undoing that would take most of the run.
+_CLOSE: Options = {**WARM, "bound_push": 1e-9, "mu_init": 1e-11, "min_refinement_steps": 0}
+_CLOSE_ENOUGH = 1e-2  # by the check; from further off, trusting a start costs iterations
+
+
+def suited_to_start(options: Options, economy: Economy, start: Outcome) -> Options:
+    """These options, unless the start is close and tells on which side of each pair to end."""
+    if not all(family.unique_demand for family in economy.markets[0].families):
+        return options
+    return _CLOSE if check_outcome(economy, start).max_residual < _CLOSE_ENOUGH else options
 
 
 def run_ipopt(problem: PenaltyProblem, options: Options, search: Search) -> Run:
