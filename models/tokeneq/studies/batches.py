@@ -10,6 +10,7 @@ import pandas as pd
 
 from tokeneq.errors import InputError, suggestion
 from tokeneq.io.economies.reading import economy_sources
+from tokeneq.io.economies.scenarios import tidied
 from tokeneq.io.economies.settings import read_cell
 from tokeneq.io.tables.formats import read_tables
 from tokeneq.io.tables.labels import labels_in, refuse_repeats
@@ -48,7 +49,7 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> P
     )
     if faults:
         raise InputError(faults)
-    table = tables["scenarios"]
+    table = tidied(tables["scenarios"])
     keys, parameters = _columns_of(table)
     names = labels_in(table, "scenario", keys["scenario"])
     refuse_repeats(table, names)
@@ -61,7 +62,9 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> P
     def base_at(path: str) -> Base:
         # A table made on Windows has backslashes.
         place = home / path if (home / path).exists() else home / path.replace("\\", "/")
-        return Base.of_files(economy_sources(place), options.decimal, options.encoding)
+        return Base.of_files(
+            economy_sources(place), options.decimal, options.encoding, options.layout
+        )
 
     def read_scenarios() -> Iterator[Scenario]:
         for row, name in enumerate(names.names):

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import groupby, islice
 
 from tokeneq.studies.journal import Journal
-from tokeneq.studies.scenario import Row, Scenario, Settings, Task, failed
+from tokeneq.studies.scenario import Row, Scenario, Settings, Task, failed, is_current
 from tokeneq.studies.workers import Workers
 
 CHAIN_LENGTH = 10  # the first of a chain starts cold, and each other from the one before
@@ -70,6 +70,7 @@ class Runner:
         else:
             task = Task(scenario.base, scenario.changes, self._settings, start)
             earlier = self._journal.solved(task.key)
+            earlier = earlier if earlier and is_current(earlier, task.base) else None
             row, reused = earlier or self._workers.run(task), earlier is not None
             key = task.key if row["lasting"] and not reused else None
         if self._stopping.is_set() and key is None:

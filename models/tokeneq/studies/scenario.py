@@ -18,7 +18,9 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities import known_families
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputNote, NoMonetaryEquilibrium, TokeneqError
-from tokeneq.io.economies.reading import EconomyTables
+from tokeneq.io.economies.assembly import EconomyTables
+from tokeneq.io.economies.layout import USUAL, Layout
+from tokeneq.io.economies.reading import reads_as_at_first
 from tokeneq.io.tables.sources import Source
 from tokeneq.solvers.methods import needs_no_model
 from tokeneq.solvers.solve import solve, solve_nearby
@@ -39,13 +41,18 @@ class Base:
     payload: Mapping[str, Source] | bytes = field(compare=False, repr=False)
     decimal: str | None = None
     encoding: str | None = None
+    layout: Layout = USUAL
 
     @classmethod
     def of_files(
-        cls, sources: Mapping[str, Source], decimal: str | None, encoding: str | None
+        cls,
+        sources: Mapping[str, Source],
+        decimal: str | None,
+        encoding: str | None,
+        layout: Layout = USUAL,
     ) -> "Base":
         hashes = tuple((name or "economy", source.digest) for name, source in sources.items())
-        return cls(hashes, sources, decimal, encoding)
+        return cls(hashes, sources, decimal, encoding, layout)
 
     @classmethod
     def of_economy(cls, economy: Economy) -> "Base":
@@ -78,8 +85,21 @@ def arguments_of(base: Base) -> tuple[dict[str, Any], tuple[str, ...]]:
         return cloudpickle.loads(base.payload), ()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputNote)
-        arguments = EconomyTables(base.payload, base.decimal, base.encoding).arguments()
+        arguments = EconomyTables(
+            base.payload, base.decimal, base.encoding, base.layout
+        ).arguments()
     return arguments, tuple(str(note.message) for note in caught if note.category is InputNote)
+
+
+def is_current(row: Row, base: Base) -> bool:
+    """A row of the first release, which has no `reading`, may be for a misread economy."""
+    return "reading" in row or _reads_as_at_first(base)
+
+
+@lru_cache(maxsize=1)
+def _reads_as_at_first(base: Base) -> bool:
+    files = base.payload
+    return isinstance(files, bytes) or reads_as_at_first(files, base.decimal, base.encoding)
 
 
 class Scenario(NamedTuple):
@@ -113,7 +133,8 @@ class Task:
     @cached_property
     def key(self) -> str:
         """Equal keys give equal results, so a row with this key can be reused."""
-        base = self.base.hashes, self.base.decimal, self.base.encoding
+        base: list[Any] = [self.base.hashes, self.base.decimal, self.base.encoding]
+        base += sorted(self.base.layout.stated().items())
         changes = sorted((str(name), value) for name, value in self.changes.items())
         described = _RESULTS_REVISION, base, changes, self.settings.described(), self.start
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
@@ -142,7 +163,7 @@ def run_task(task: Task) -> Row:
     except Exception as error:  # one scenario must not end the study
         row = failed("not_found", f"The solve stopped with {type(error).__name__}: {error}")
     row["cells"] |= policy
-    return row
+    return row | {"reading": task.base.layout.stated()}
 
 
 def _solved(economy: Economy, task: Task) -> Equilibrium:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.formulation.limits import FORMULATIONS
+from tokeneq.io.economies.layout import Layout, layout_of
 from tokeneq.io.tables.writing import FORMATS, Blocks, replacing, staged, write_tables
 from tokeneq.solvers.joint.routes.interface import Options, as_text
 from tokeneq.solvers.methods import METHODS
@@ -38,8 +39,8 @@ _ROWS_PER_BLOCK = 2000
 
 
 @dataclass(frozen=True)
-class StudyOptions:
-    """The keywords that `batch` and `sweep` share."""
+class StudyOptions(Layout):
+    """The keywords that `batch` and `sweep` share, with those that describe the tables."""
 
     out: str | Path | None = None  # with a folder, the same call resumes
     jobs: int = 1  # worker processes; -1 for one per core
@@ -53,6 +54,10 @@ class StudyOptions:
     decimal: str | None = None
     encoding: str | None = None
     progress: Callable[[int, int], None] | None = None  # given the number finished, and of all
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(vars(self))
 
     def __post_init__(self) -> None:
         require_one_of("method", self.method, METHODS)

@@ -46,7 +46,9 @@ def sweep_plan(
     if isinstance(economy, Economy):
         base, names = Base.of_economy(economy), names_of(economy)
     else:
-        base = Base.of_files(economy_sources(economy), options.decimal, options.encoding)
+        base = Base.of_files(
+            economy_sources(economy), options.decimal, options.encoding, options.layout
+        )
         arguments, notes = arguments_of(base)
         names = {
             kind: arguments[f"{kind}s"]

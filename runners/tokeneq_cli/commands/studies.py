@@ -33,6 +33,7 @@ _shared = options.together(
     options.ipopt_executable,
     options.table_format,
     options.reading,
+    options.layout,
 )
 
 
