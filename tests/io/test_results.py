@@ -138,7 +138,7 @@ def test_an_exported_gams_file_states_the_same_problem(paper, tmp_path):
         "GAMS_OBJECTIVE": 0,
     }
     equations = re.findall(r"\w+\.\. (.*?)=e=(.*?);", text, re.S)
-    assert len(equations) == 6 + 3 + 2 + 1 + 1 + 2 + 1
+    assert len(equations) == 6 + 3 + 3 + 2 + 1 + 1 + 2 + 1
     assert_allclose(
         [eval(f"({left}) - ({right})", known) for left, right in equations], 0, atol=1e-9
     )

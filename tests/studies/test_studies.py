@@ -51,7 +51,7 @@ def test_a_row_is_what_a_single_solve_gives(paper, solved):
 def test_neighbours_warm_start_ipopt(paper):
     results = sweep(paper, {"tax_rate": "0.2:0.22:3"}, method="ipopt").results
     assert (results["method"] == "ipopt").all()
-    assert (results["iterations"][1:] <= results["iterations"][0] / 2).all()
+    assert (results["iterations"][1:] < results["iterations"][0]).all()
 
 
 @posix

@@ -4,6 +4,7 @@ Pyomo validates each index and attribute as it is set, which at one condition fo
 good takes longer than writing the conditions. Our keys need none of that, so we pass it by.
 """
 
+import weakref
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
@@ -14,11 +15,18 @@ from pyomo.mpec.complementarity import ComplementarityData
 
 Expr = Any  # a Pyomo expression or a plain number
 
+_BLOCK_TABLES = {"_ctypes": dict, "_decl": dict, "_decl_order": list, "_private_data": lambda: None}
+_set = object.__setattr__  # a block would test each attribute for being a component
 
-class _UnguardedPair(ComplementarityData):  # type: ignore[misc]
-    """A pair while it is being made: a block would test each attribute for being a component."""
 
-    __setattr__ = object.__setattr__
+class _LightPair(ComplementarityData):  # type: ignore[misc]
+    """A pair is a block, but holds nothing until it is transformed. Its tables wait till then."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _BLOCK_TABLES:
+            return super().__getattr__(name)
+        _set(self, name, table := _BLOCK_TABLES[name]())
+        return table
 
 
 def component(block: Any, name: str, kind: Any) -> Any:
@@ -40,9 +48,11 @@ def new_variable(block: Any, name: str, key: Any, start: float, lower: float | N
 
 def new_pair(block: Any, name: str, key: Any, condition: Expr, partner: Expr) -> None:
     pairs = component(block, name, Complementarity)
-    pair = pairs._data[key] = _UnguardedPair(pairs)
-    pair._index, pair._args = key, (condition, partner)
-    pair.__class__ = ComplementarityData
+    pair = pairs._data[key] = object.__new__(_LightPair)
+    _set(pair, "_component", weakref.ref(pairs))
+    _set(pair, "_index", key)
+    _set(pair, "_active", True)
+    _set(pair, "_args", (condition, partner))
 
 
 def new_constraint(block: Any, name: str, key: Any, relation: Expr) -> None:

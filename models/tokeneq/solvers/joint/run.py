@@ -42,7 +42,7 @@ WARM: Options = {
     "constr_mult_init_max": 0.0,
 }
 # Each of many pairs adds its push to the penalty, and undoing that would take most of the run.
-_CLOSE: Options = {**WARM, "bound_push": 1e-9, "mu_init": 1e-11, "min_refinement_steps": 0}
+_CLOSE: Options = {**WARM, "bound_push": 1e-9, "mu_init": 1e-9, "min_refinement_steps": 0}
 _CLOSE_ENOUGH = 1e-2  # by the check; from further off, trusting a start costs iterations
 
 
