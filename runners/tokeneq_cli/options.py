@@ -12,12 +12,16 @@ import tokeneq
 if TYPE_CHECKING:
     from tokeneq import Economy
 
+    _FloatType = click.ParamType[float]
+else:
+    _FloatType = click.ParamType  # which takes no parameter before click 8.4
+
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 POLICY = ("tax_rate", "tokens", "tax_on", "token_growth", "token_life", "loans")
 
 
-class _Number(click.ParamType[float]):
+class _Number(_FloatType):
     """A number as the tables take it: 0.2, 20% or 1/5."""
 
     def __init__(self, name: str) -> None:

@@ -114,7 +114,9 @@ def test_a_close_start_is_trusted_whether_warm_or_cold():
     economy = tokeneq.generate_economy(40, 12)
     changed = economy.replace(tax_rate=0.105)
     cold, warm = solve(changed, "ipopt"), solve(changed, "ipopt", start=solve(economy, "ipopt"))
-    pushed = tokeneq.solve(cold.economy, "ipopt", ipopt_options={"bound_push": 1e-2, "bound_frac": 1e-2})
+    pushed = tokeneq.solve(
+        cold.economy, "ipopt", ipopt_options={"bound_push": 1e-2, "bound_frac": 1e-2}
+    )
     assert warm.iterations <= cold.iterations <= pushed.iterations / 2
     assert_allclose(warm.prices, cold.prices, rtol=1e-8)
 

@@ -5,7 +5,7 @@ from tokeneq.errors import InputError
 from tokeneq.solvers.memory_limits import available_bytes as available_bytes
 
 # Peak use by trader-good pair, measured by the `large` benchmark and rounded up.
-_IPOPT_BYTES_PER_PAIR = 13_000
+_IPOPT_BYTES_PER_PAIR = 9_600
 _NEWTON_BYTES_PER_PAIR = 40
 _NEWTON_BYTES_PER_DATED_PAIR = 120
 _JACOBIAN_COPIES = 8
