@@ -58,6 +58,8 @@ def show_equilibrium(result: tokeneq.Equilibrium, digits: int = 4) -> None:
 def show_comparison(comparison: Comparison, digits: int = 4) -> None:
     effects = pd.Series(comparison.effects, name="value").rename_axis("effect")
     display.table("Against Walrasian exchange", effects.to_frame(), digits=digits)
+    for note in comparison.notes:
+        display.say(f"Note: {note}")
     wealth = comparison.wealth.join(comparison.by_trader["equivalent_variation"])
     display.table("Wealth, in units of the average good", wealth, digits=digits)
     display.table("Utility", comparison.utility, digits=digits)

@@ -67,3 +67,71 @@ def test_over_time_the_variation_counts_the_gain_from_saving():
     expected = ((utility["with_tokens"] / utility["walrasian"]) ** 2 - 1) * wealth
     assert_allclose(comparison.equivalent_variation, expected)
     assert expected["A"] > 0
+
+
+def lifetime_utility(economy, holdings):
+    by_period = [market.utilities(x) for market, x in zip(economy.markets, holdings, strict=True)]
+    return (economy.discounts ** np.arange(len(holdings))[:, None] * by_period).sum(axis=0)
+
+
+def bundles_for(economy, prices, spending):
+    """The best bundles of each period, as `demand` finds them for one who owns that much."""
+    return [
+        tokeneq.demand(
+            tokeneq.Economy(
+                np.outer(spent, np.ones(len(now))) / now.sum(),
+                market.weights,
+                utility=economy.trader_table["utility"].tolist(),
+                elasticity=market.elasticities,
+                nest=economy.good_table["nest"].tolist(),
+                nest_elasticity=economy.good_table["nest_elasticity"].tolist(),
+                tax_rate=0,
+                tokens=0,
+            ),
+            now,
+        ).outcome.holdings[0]
+        for market, now, spent in zip(economy.markets, prices, spending, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("loans", [True, False])
+@pytest.mark.parametrize("government", ["ces", "cobb-douglas", "linear", "leontief"])
+def test_over_time_the_gift_matches_lifetime_utility_even_for_one_who_owns_nothing(
+    loans, government
+):
+    random = np.random.default_rng([len(government), loans])
+    endowments = random.lognormal(2, 0.5, (2, 4, 2)) * [[5, 1], [1, 5], [2, 2], [0, 0]]
+    economy = tokeneq.Economy(
+        endowments,
+        random.lognormal(0, 0.3, (4, 2)),
+        utility=["ces", "ces-share", "cobb-douglas", government],
+        elasticity=[2, 0.6, 1, 0.7],
+        discount=random.uniform(0.8, 1, 4),
+        tax_rate=0.1,
+        tokens=[1, 1, 1, 0],
+        transfer=[-0.5, -0.5, 0, 1],
+        loans=loans,
+    )
+    comparison = compare(solve(economy))
+    table, outcome = comparison.by_trader, comparison.walrasian.outcome
+    spending = (table["wealth_walrasian"] + table["equivalent_variation"]).to_numpy().reshape(2, 4)
+    prices = outcome.prices * outcome.present_values[:, None]
+    supplies = endowments.sum(axis=1)
+    prices *= supplies.sum() / (prices * supplies).sum()
+
+    def utility(spent):
+        return lifetime_utility(economy, bundles_for(economy, prices, spent))
+
+    assert_allclose(
+        utility(spending), lifetime_utility(economy, comparison.result.outcome.holdings)
+    )
+    if loans:  # no other timing of the same gift does better
+        for moved in (0.01 * spending[0] * [[-1], [1]], 0.01 * spending[1] * [[1], [-1]]):
+            assert (utility(spending + moved) <= utility(spending) + 1e-12).all()
+
+
+def test_effects_at_undetermined_prices_come_with_a_note():
+    islands = np.kron(np.eye(2), [[9, 1], [1, 9]])
+    comparison = compare(solve(tokeneq.Economy(islands, islands > 0, tax_rate=0.1, tokens=1)))
+    assert "Walrasian prices are not determined" in comparison.notes[0]
+    assert compare(solve(tokeneq.example("paper/tokens"))).notes == []

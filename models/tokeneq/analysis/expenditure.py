@@ -1,102 +1,93 @@
-"""The least cost, at untaxed prices, of being as well off as with given holdings."""
+"""What it costs, at untaxed prices, to be as well off as with given holdings."""
 
 import numpy as np
 
-from tokeneq.arrays import Floats, row_blocks
+from tokeneq.analysis.cheapest_bundle import cost_by_search
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.market import Market
-from tokeneq.economy.utilities.base import Budget, Tastes, Utility
-
-_WIDEST_SCALE = 30.0  # in logs
-
-
-def least_cost(market: Market, prices: Floats, holdings: Floats, chosen: Floats) -> Floats:
-    """By trader. `chosen` holds bundles that are known to be the best at these prices."""
-    costs = np.empty(len(holdings))
-    for block in row_blocks(*market.shape):
-        for family, rows, tastes in market.by_family(block):
-            held, best = holdings[block][rows], chosen[block][rows]
-            found = np.full(len(held), np.nan)
-            if family.homothetic:
-                found = _by_scaling(
-                    family, tastes, np.where(market.wanted, prices, 1.0), held, best * market.wanted
-                )
-            for row in np.flatnonzero(np.isnan(found)):
-                own = Tastes(tastes.weights[[row]], tastes.elasticities[[row]])
-                found[row] = _by_search(family, own, prices, held[row])
-            costs[block][rows] = found
-    return costs
+from tokeneq.economy.utilities.base import Budget, Margins, Tastes, Utility, log_of
+from tokeneq.economy.utilities.nested_ces import log_power_mean
+from tokeneq.equilibrium.blocks import over_blocks
 
 
-def equivalent_scale(economy: Economy, holdings: Floats, chosen: Floats) -> Floats:
-    """By trader, the multiple of the best bundles of all periods that is as good as the holdings.
-
-    NaN where no multiple is, or where a richer trader would choose other proportions.
-    """
-
-    def lifetime(bundles: Floats) -> Floats:
-        by_period = [
-            market.utilities(held) for market, held in zip(economy.markets, bundles, strict=True)
-        ]
-        total: Floats = (economy.discounts ** np.arange(len(bundles))[:, None] * by_period).sum(
-            axis=0
-        )
-        return total
-
-    market, target = economy.markets[0], lifetime(holdings)
-    low, high = np.full_like(target, -_WIDEST_SCALE), np.full_like(target, _WIDEST_SCALE)
-    for _ in range(60):
-        middle = (low + high) / 2
-        enough = lifetime(chosen * np.exp(middle)[:, None]) >= target
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    homothetic = np.array([family.homothetic for family in market.families])[market.family_of]
-    return np.where(homothetic & (np.abs(high) < _WIDEST_SCALE - 1), np.exp(high), np.nan)
-
-
-def _by_scaling(
-    family: Utility, tastes: Tastes, prices: Floats, held: Floats, best: Floats
+def equivalent_spending(
+    economy: Economy, prices: Floats, holdings: Floats, chosen: Floats
 ) -> Floats:
-    """A homothetic trader's cheapest bundle is a multiple of any best bundle."""
-    if not (best @ prices > 0).all():
-        budget = Budget(np.zeros_like(held), np.ones(len(held)), prices, prices)
-        if (unit := family.demand(tastes, budget)) is not None:
-            best = unit[0]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        costs: Floats = best @ prices * family.ordinal(tastes, held) / family.ordinal(tastes, best)
-    return costs
+    """By period and trader, the spending at `prices` that gives the utility of `holdings`.
+
+    `chosen` holds bundles that are known to be the best at these prices. With several periods it
+    is lifetime utility that is matched, which needs homothetic tastes; others get NaN.
+    """
+    least, spent, log_worth = (np.full(economy.shape[:2], np.nan) for _ in range(3))
+    powers = np.ones(economy.shape[1])
+
+    def fill(period: int, block: slice) -> None:
+        market, now = economy.markets[period], prices[period]
+        for family, rows, tastes in market.by_family(block):
+            held, best = holdings[period, block][rows], chosen[period, block][rows]
+            spent[period, block][rows] = best @ now
+            costs = np.full(len(held), np.nan)
+            if family.homothetic:
+                best = _some_best_bundles(family, tastes, now, best)
+                size = best @ now
+                costs = size * family.ordinal(tastes, held) / family.ordinal(tastes, best)
+                if economy.has_periods:
+                    logs = log_of(now)
+                    unit = Margins(best / size[:, None], logs, logs, market.negligible)
+                    log_worth[period, block][rows] = family.money_value_bounds(tastes, unit)[0]
+                    if not period:
+                        powers[block][rows] = _power_of_spending(family, tastes, unit)
+            if family.homothetic or not economy.has_periods:
+                for row in np.flatnonzero(np.isnan(costs)):
+                    own = Tastes(tastes.weights[[row]], tastes.elasticities[[row]])
+                    costs[row] = cost_by_search(family, own, now, held[row])
+            least[period, block][rows] = costs
+
+    over_blocks(economy, fill)
+    if not economy.has_periods:
+        return least
+    log_worth += np.arange(len(least))[:, None] * np.log(economy.discounts)
+    with np.errstate(all="ignore"):
+        return _over_a_life(least.T, spent.T, log_worth.T, powers, economy.policy.loans).T
 
 
-def _by_search(family: Utility, tastes: Tastes, prices: Floats, held: Floats) -> float:
-    from scipy.optimize import minimize
+def _some_best_bundles(family: Utility, tastes: Tastes, prices: Floats, chosen: Floats) -> Floats:
+    """A homothetic trader's cheapest bundle is a multiple of any best bundle but the empty one."""
+    if not (empty := np.flatnonzero(chosen @ prices <= 0)).size:
+        return chosen
+    # Only those who need fixed proportions want a free good, and its price does not sway them.
+    positive = np.where(prices > 0, prices, 1.0)
+    budget = Budget(np.zeros_like(chosen[empty]), np.ones(len(empty)), positive, positive)
+    if (found := family.demand(Tastes(*(part[empty] for part in tastes)), budget)) is not None:
+        chosen = chosen.copy()
+        chosen[empty] = found[0]
+    return chosen
 
-    wanted = tastes.weights[0] > 0
-    if not (cost := float(held[wanted] @ prices[wanted])):
-        return 0.0
-    # Search over shares of the present cost, with utility in units of its margin.
-    units = np.where(prices > 0, cost / np.where(prices > 0, prices, 1.0), held + 1.0) * wanted
 
-    def slopes(shares: Floats) -> Floats:
-        marginal: Floats = np.exp(family.log_marginal(tastes, (shares * units)[None])[0]) * units
-        return marginal
+def _power_of_spending(family: Utility, tastes: Tastes, unit: Margins) -> Floats:
+    """The ρ for which a period's utility goes as spending^ρ / ρ. NaN if there is none."""
+    worth = [
+        family.money_value_bounds(tastes, unit._replace(holdings=unit.holdings * np.exp(step)))[0]
+        for step in (-2, 0, 2)
+    ]
+    below, above = 1 + np.diff(worth, axis=0) / 2
+    return np.where(np.isclose(below, above), np.round(above, 12), np.nan)
 
-    start = np.maximum(held / np.where(wanted, units, np.inf), 1e-12)
-    level, margin = family.value(tastes, held[None])[0], float(slopes(start) @ start)
-    paid = (wanted & (prices > 0)).astype(float)
-    found = minimize(
-        lambda shares: (shares @ paid, paid),
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(1e-12, None)] * len(start),
-        constraints={
-            "type": "ineq",
-            "fun": lambda shares: (family.value(tastes, (shares * units)[None]) - level) / margin,
-            "jac": lambda shares: slopes(shares) / margin,
-        },
-        options={"ftol": 1e-13, "maxiter": 500},
-    )
-    # The optimiser's own verdict is unreliable at this precision, so test its conditions.
-    per_token = slopes(found.x)[paid > 0]
-    equal_margins = per_token.max() <= (1 + 1e-4) * per_token[found.x[paid > 0] > 1e-9].min()
-    as_good = abs(family.value(tastes, (found.x * units)[None])[0] - level) <= 1e-8 * margin
-    return float(cost * found.fun) if equal_margins and as_good else np.nan
+
+def _over_a_life(
+    least: Floats, spent: Floats, log_worth: Floats, powers: Floats, loans: bool
+) -> Floats:
+    """Tables are traders by periods. Lifetime utility ranks spending as its power mean does.
+
+    The path `spent` is scaled until it is as good as the path `least`. If no multiple of it is
+    any good, as for one who owns nothing, a trader with loans takes the best path for any wealth,
+    and one without needs `least` itself.
+    """
+    lacking = (log_power_mean(log_worth, log_of(spent), powers) == -np.inf)[:, None]
+    if loans:
+        relative = log_worth - log_worth.max(axis=1, keepdims=True)
+        best = np.where(relative == 0, 1.0, np.exp(relative / np.abs(1 - powers[:, None])))
+        spent = np.where(lacking, best, spent)
+    needed, had = (log_power_mean(log_worth, log_of(path), powers) for path in (least, spent))
+    scaled = spent * np.exp(needed - had)[:, None]
+    return np.where(np.isnan(least), np.nan, np.where(lacking & (not loans), least, scaled))

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tokeneq.analysis.expenditure import equivalent_scale, least_cost
+from tokeneq.analysis.expenditure import equivalent_spending
 from tokeneq.arrays import Floats, row_blocks
 from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.equilibrium.notes import open_prices
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import InputError
+from tokeneq.errors import InputError, listed
 from tokeneq.solvers.solve import solve_nearby
 
 EFFECTS = (
@@ -95,10 +96,8 @@ class Comparison:
     def _variations(self) -> Floats:
         economy, holdings = self.result.economy, self.result.outcome.holdings
         reference = self.walrasian.outcome.holdings
-        wealth = self._wealth(reference)
-        if economy.has_periods:
-            return (equivalent_scale(economy, holdings, reference) - 1) * wealth
-        return least_cost(economy.market, self._prices[0], holdings[0], reference[0]) - wealth
+        needed = equivalent_spending(economy, self._prices, holdings, reference)
+        return needed - self._wealth(reference)
 
     @property
     def equivalent_variation(self) -> "pd.Series[float]":
@@ -120,6 +119,32 @@ class Comparison:
         shares = self.trade_lost, self.price_distortion, self.redistribution
         totals = self.total_equivalent_variation, self.welfare_loss
         return dict(zip(EFFECTS, (*shares, *totals), strict=True))
+
+    @property
+    def notes(self) -> list[str]:
+        """Which effects are undefined, or rest on prices that are not determined."""
+        notes = []
+        if (unknown := np.flatnonzero(np.isnan(self._variations).any(axis=0))).size:
+            why = (
+                "over several periods it needs a utility whose best proportions do not change "
+                "with wealth, which a custom utility need not be"
+                if self.result.economy.has_periods
+                else "the cheapest bundle that is as good as the holdings was not found"
+            )
+            notes.append(
+                "The welfare loss is undefined, as is the equivalent variation of trader "
+                f"{listed(self.result.economy.traders[unknown])}: {why}."
+            )
+        if np.isnan(self.trade_lost):
+            notes.append("The trade lost is undefined, as Walrasian exchange has no trade.")
+        if any(open_prices(self.walrasian.economy, self.walrasian.outcome)):
+            notes.append(
+                "The Walrasian prices are not determined, and every effect is valued at one "
+                "arbitrary choice of them."
+            )
+        elif any(open_prices(self.result.economy, self.result.outcome)):
+            notes.append("The price distortion depends on prices that are not determined.")
+        return notes
 
     @property
     def wealth(self) -> pd.DataFrame:
@@ -162,7 +187,8 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
-        return f"Against Walrasian exchange\n{pd.Series(self.effects).to_string()}"
+        effects = pd.Series(self.effects).to_string()
+        return "\n".join(["Against Walrasian exchange", effects, *self.notes])
 
     def _repr_html_(self) -> str:
         effects = pd.Series(self.effects, name="value").to_frame()
