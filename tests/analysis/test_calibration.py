@@ -82,3 +82,16 @@ def test_inconsistent_data_gets_the_identity_by_name(paper, solved, change, sett
 def test_no_trade_cannot_return_tokens(paper):
     with pytest.raises(InputError, match="Token clearing fails"):
         calibrate([1, 1], paper.endowments, paper.endowments, tax_rate=0.2)
+
+
+def test_weight_bounds_are_the_ends_for_idle_traders_too():
+    endowments = np.array([[90, 10, 10], [10, 90, 10], [50, 50, 12]])
+    result = tokeneq.solve(tokeneq.Economy(endowments, tax_rate=[0.2, 0.2, 0.3], tokens=[1, 1, 0]))
+    fitted = tokeneq.calibrate(result.prices, endowments, result.holdings, tax_rate=[0.2, 0.2, 0.3])
+    assert len(fitted.weight_bounds) == 5
+    for cell, (lowest, _, highest) in fitted.weight_bounds.iterrows():
+        for weight, fits in ((lowest, 1), (highest, 1), (0.999 * lowest, 0), (1.001 * highest, 0)):
+            weights = fitted.economy.weights.copy()
+            weights.loc[cell] = weight
+            economy = fitted.economy.replace(weights=weights)
+            assert tokeneq.check_equilibrium(economy, result.prices, result.holdings).passed == fits

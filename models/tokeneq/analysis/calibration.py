@@ -15,6 +15,7 @@ from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import log_of
 from tokeneq.equilibrium.check import as_table, check_equilibrium
 from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.equilibrium.valuations import of_the_others
 from tokeneq.errors import InputError, listed
 from tokeneq.solvers.solve import solve
 
@@ -194,10 +195,13 @@ def _weights(
         logs[rows], powers[rows] = (valuations[rows] - at_one) / power, power[:, 0]
     logs[~holdings.any(axis=1)] = log_of((market.supply > 0).astype(float))
     weights = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
-    width = np.exp(log_markups / 2 / powers[:, None])
+    # For one who trades nothing the worth of a token can move too, as far as the other goods allow.
+    room = np.where(holdings > 0, log_markups, np.inf)
+    room[trades.any(axis=1)] = 0.0
+    width = np.exp((log_markups + of_the_others(np.minimum, room, np.inf, 1)) / 2 / powers[:, None])
     traders, goods = np.nonzero((trades == 0) & (holdings > 0) & (log_markups > 0))
     bounds = {
-        name: (weights * width**side)[traders, goods]
+        name: weights[traders, goods] * width[traders, goods] ** side
         for name, side in (("lowest", -1), ("weight", 0), ("highest", 1))
     }
     index = pd.MultiIndex.from_arrays([draft.traders[traders], draft.goods[goods]])

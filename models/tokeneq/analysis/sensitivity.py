@@ -7,8 +7,9 @@ import pandas as pd
 
 from tokeneq.arrays import Floats
 from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.equilibrium.valuations import log_valuations, money_values
+from tokeneq.equilibrium.valuations import log_valuations, money_values, own_ranges
 from tokeneq.errors import InputError
 from tokeneq.solvers.joint.linearisation import Singular, Tangent
 from tokeneq.solvers.memory import available_bytes
@@ -60,8 +61,9 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
             log_prices, utilities = _raw_slopes(result)
         except Singular:
             raise InputError(
-                "This equilibrium has no derivatives: it is not locally unique, as at a tie "
-                "between linear traders or where two equilibria meet."
+                "This equilibrium has no derivatives: it is not locally unique or lies exactly on "
+                "a kink, as at a tie between linear traders, between groups that never trade, or "
+                "where two equilibria meet."
             ) from None
         names, values, log_prices_by, utilities_by = _as_parameters(result, log_prices, utilities)
         levels = np.abs(market.utilities(result.outcome.holdings[0]))
@@ -99,10 +101,13 @@ def _raw_slopes(result: Equilibrium) -> tuple[dict[str, Floats], dict[str, Float
     marginal = np.exp(money_values(market, prices, holdings, trades))[:, None]
     # The model has no second side to these, so its slopes there would mislead.
     penniless = ~(holdings * market.wanted).any(axis=1)
+    # So too for one who trades nothing, to whom a token more and a token less differ in worth.
+    own = own_ranges(result.economy, outcome)
+    two_sided = penniless | (own.most - own.least > TIE)[0] & ~trades.any(axis=1)
     undefined = {
         "tax_rate": (market.wedges == 0) & (prices > 0),
-        "tokens": penniless,
-        "transfer": penniless,
+        "tokens": two_sided,
+        "transfer": two_sided,
         "endowment": (
             (market.weights > 0) & (holdings == 0) & (trades == 0) | penniless[:, None]
         ).ravel(),
@@ -113,6 +118,9 @@ def _raw_slopes(result: Equilibrium) -> tuple[dict[str, Floats], dict[str, Float
         log_prices[kind] = np.where(prices > 0, np.nan, 0.0)[:, None].repeat(slopes.shape[1], 1)
         log_prices[kind][tangent.priced] = slopes
         log_prices[kind][:, undefined[kind]] = utilities[kind][:, undefined[kind]] = np.nan
+    if result.economy.is_walrasian and (tangent.priced != (prices > 0)).any():
+        for slopes in log_prices.values():
+            slopes[prices > 0] = np.nan  # they sum to 1 with a price that is not determined
     if market.taxes_sales:
         log_prices["tax_rate"] += np.diag(1 + market.wedges)
     return log_prices, utilities
@@ -157,8 +165,11 @@ def _kinks(result: Equilibrium, within: float) -> pd.DataFrame:
     economy, market, outcome = result.economy, result.economy.market, result.outcome
     prices, holdings, trades = outcome.prices[0], outcome.holdings[0], outcome.trades[0]
     worth = log_valuations(market, prices, holdings, trades)
-    to_buying = np.log(market.buying_prices(prices)) - worth
-    to_selling = worth - np.log(market.selling_prices(prices))
+    # One who trades nothing starts when the whole range of a token's worth is used up.
+    own = own_ranges(economy, outcome)
+    slack = np.where(trades.any(axis=1), 0.0, np.nan_to_num(own.most - own.least, posinf=0)[0] / 2)
+    to_buying = np.log(market.buying_prices(prices)) - worth + slack[:, None]
+    to_selling = worth - np.log(market.selling_prices(prices)) + slack[:, None]
     taxed = market.wedges * prices > 0
     interior = market.interior[:, None]
     size = np.abs(trades) / np.maximum(holdings, market.endowments)
