@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 
 import pandas as pd
 
@@ -9,6 +10,13 @@ from tokeneq.analysis.welfare import compare
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError
+
+ACCURACY = 1e-9  # to which a target is met, in logs
+
+
+def rounded_up(floor: float) -> str:
+    """Four digits of a floor, such that the number shown can itself be reached."""
+    return f"{float(Context(4, ROUND_CEILING).create_decimal(f'{floor:.10g}')):.4g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +33,7 @@ class Design:
     def followed_by(self, later: "Design", limits: Mapping[str, float]) -> "Design":
         """Both answers together. Tokens can move the effects if there are transfers or hoards."""
         effects = compare(later.result).effects
-        if any(effects[name] > bound * (1 + 1e-6) for name, bound in limits.items()):
+        if any(effects[name] > bound + 1e-6 * abs(bound) for name, bound in limits.items()):
             raise InputError(
                 "The tokens that give these prices break the bound, as they change the weight of "
                 "transfers or hoards. Design the prices first, and the tax rate on that economy."

@@ -1,27 +1,26 @@
 """The highest tax rate that keeps the tax's effects within bounds."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from tokeneq.analysis.design.answer import Design
+from tokeneq.analysis.design.rates import LOWEST_RATE, end_of_scan, rates_to_scan
 from tokeneq.analysis.welfare import compare
 from tokeneq.economy.economy import Economy
-from tokeneq.equilibrium.existence import critical_tax_rate
+from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium, UnreachableTarget
 from tokeneq.solvers.solve import solve
-
-_LOWEST_RATE, _HIGHEST_RATE, _HIGHEST_SALES_RATE = 1e-6, 10.0, 0.9
-_NEAR_CRITICAL = 0.999
-_SCANNED_RATES = 20
 
 
 class _Trial(NamedTuple):
     result: Equilibrium
     effects: dict[str, float]
+    token_value: float  # in average goods, in the period where it is least
     excess: float  # over the tightest bound; not positive if all are kept
 
 
@@ -36,22 +35,38 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
             nearest = min(trials, key=lambda tried: abs(np.log(tried / rate)), default=None)
             start = None if nearest is None else trials[nearest].result
             result = solve(economy.replace(tax_rate=rate), method, start=start)
-            effects = {
-                name: value for name, value in compare(result).effects.items() if name in limits
-            }
-            trials[rate] = _Trial(result, effects, max(effects[k] - limits[k] for k in limits))
+            comparison = compare(result)
+            effects = {name: getattr(comparison, name) for name in limits}
+            if np.isnan(list(effects.values())).any():
+                raise InputError(f"The bound cannot be tested. {comparison.notes[0]}")
+            value = 1 / result.periods["price_level"].max()
+            trials[rate] = _Trial(
+                result, effects, value, max(effects[k] - limits[k] for k in limits)
+            )
         return trials[rate].excess
 
-    rates, failure = _rates_to_scan(economy), None
-    for rate in rates:
+    def token_values() -> dict[float, float]:
+        return {rate: one.token_value for rate, one in trials.items()}
+
+    failure = None
+    for rate in rates_to_scan(economy, token_values):
         try:
             excess(rate)
         except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
-            failure = error
+            failure = failure or f"At a rate of {rate:.3g}: {error}"
             if trials and rate > 0.1:
                 break  # equilibria have ended, and failures are slow
     if failure is not None and not trials:
-        raise failure
+        if not economy.markets[0].transfers.any():  # what rules out the lowest rate rules out all
+            refuse_if_evident(lowest := economy.replace(tax_rate=LOWEST_RATE))
+            refuse_if_tax_too_high(lowest)
+        raise EquilibriumNotFound(f"None of the tax rates tried could be measured. {failure}")
+    if min(trial.excess for trial in trials.values()) > 0 and len(tried := sorted(trials)) > 1:
+        # The effects may dip between the scanned rates.
+        at = int(np.argmin([trials[rate].excess for rate in tried]))
+        ends = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+        with suppress(EquilibriumNotFound):
+            minimize_scalar(excess, bounds=ends, options={"xatol": 1e-3 * (ends[1] - ends[0])})
     within = [rate for rate in trials if trials[rate].excess <= 0]
     if not within:
         raise _unreachable(trials, limits)
@@ -62,28 +77,11 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
         inside = crossing * (1 - 1e-8)
         within += [inside] * (excess(inside) <= 0)
     else:
-        end = _end_of_scan(economy, max(within) == rates[-1])
+        end = end_of_scan(economy, max(within))
         notes = (f"The bound does not bind: it holds at {max(within):.6g}, {end}.",)
     best = max(within)
+    notes += tuple(compare(trials[best].result).notes)
     return Design({"tax_rate": best}, trials[best].effects, trials[best].result, notes)
-
-
-def _rates_to_scan(economy: Economy) -> list[float]:
-    critical = critical_tax_rate(economy) or np.inf
-    highest = _HIGHEST_SALES_RATE if economy.policy.tax_on == "sales" else _HIGHEST_RATE
-    top = min(_NEAR_CRITICAL * critical, highest)
-    small = np.geomspace(min(_LOWEST_RATE, top / 1e3), min(top, 1.0) / 20, 6)
-    large = top * np.linspace(0, 1, _SCANNED_RATES + 1)[1:] ** 2
-    return sorted({*small.tolist(), *large.tolist()})
-
-
-def _end_of_scan(economy: Economy, complete: bool) -> str:
-    critical = critical_tax_rate(economy)
-    if not complete:
-        return "the highest rate at which an equilibrium was found"
-    if critical is not None and critical < _HIGHEST_RATE:
-        return f"just below the critical rate {critical:.6g}"
-    return "the highest rate that is tried"
 
 
 def _unreachable(trials: Mapping[float, _Trial], limits: Mapping[str, float]) -> UnreachableTarget:
@@ -96,6 +94,7 @@ def _unreachable(trials: Mapping[float, _Trial], limits: Mapping[str, float]) ->
     )
     worst = max(limits, key=lambda name: ranges[name][0] - limits[name])
     return UnreachableTarget(
-        f"No tax rate from {min(trials):.3g} to {max(trials):.4g} keeps within the bound: {spans}.",
+        f"None of the {len(trials)} tax rates tried, from {min(trials):.3g} to {max(trials):.4g}, "
+        f"keeps within the bound: {spans}.",
         ranges[worst],
     )

@@ -1,0 +1,122 @@
+"""The growth of the issue that gives a path of inflation, and the floor that hoarding sets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tokeneq.analysis.design.answer import ACCURACY, rounded_up
+from tokeneq.analysis.design.issues import Nearest, log_inflation, nearest_path, with_growth
+from tokeneq.arrays import Floats
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.errors import (
+    EquilibriumNotFound,
+    InputError,
+    NoMonetaryEquilibrium,
+    UnreachableTarget,
+    listed,
+)
+from tokeneq.solvers.solve import solve
+
+_BRACKET = 1e-4  # round a floor, in logs
+_MOST_TRIALS = 40
+
+
+def with_inflation(
+    first: Equilibrium, inflation: float | Sequence[float], method: str
+) -> Equilibrium:
+    """Without hoarding each period's prices follow its own issue, so one solve gives the path."""
+    economy = first.economy
+    targets, start, expiring = _log_targets(economy, inflation), first, None
+    try:
+        expiring = solve(economy.replace(token_life="expiring"), method, start=first.outcome.prices)
+        growth = np.diff(np.log(economy.token_path)) + targets - log_inflation(expiring)
+        if economy.can_hoard and economy.policy.loans:
+            # Interest cannot go below zero, and the issue has no effect on real interest.
+            floors = log_inflation(expiring) - np.log1p(expiring.outcome.interest_rates[:-1])
+            if (targets < floors - ACCURACY).any():
+                raise _below_floor(economy, targets, floors, "")
+        start = solve(with_growth(economy, growth), method)
+    except (NoMonetaryEquilibrium, EquilibriumNotFound):
+        pass  # these are other economies: a period's tokens may have value only as hoards
+    nearest = nearest_path(start, targets, method)
+    if not nearest.blocked.any():
+        return nearest.result
+    floors = np.where(nearest.blocked, log_inflation(nearest.result), targets)
+    if expiring is None:
+        # Tokens that must be hoarded put a ceiling on inflation too, so we know of no range.
+        worst = int((floors - targets).argmax())
+        raise UnreachableTarget(
+            f"{_refusal(economy, targets, worst)} With next to no new tokens in that period it "
+            f"is still {np.expm1(floors[worst]):.4g}."
+        )
+    if (targets == targets[0]).all():
+        floors = _steady_floor(nearest, targets, method)
+    raise _below_floor(economy, targets, floors, "about ")
+
+
+def _log_targets(economy: Economy, inflation: float | Sequence[float]) -> Floats:
+    later = economy.shape[0] - 1
+    if not later or np.size(inflation) not in (1, later):
+        raise InputError(
+            f"inflation needs several periods, and one rate or one for each after the first. "
+            f"There are {later + 1} periods and {np.size(inflation)} rates."
+        )
+    rates = np.broadcast_to(np.asarray(inflation, dtype=float), later)
+    if not ((rates > -1) & (rates < np.inf)).all():
+        raise UnreachableTarget("Inflation must be above -1 and finite.", (-1.0, np.inf))
+    targets: Floats = np.log1p(rates)
+    return targets
+
+
+def _steady_floor(blocked: Nearest, targets: Floats, method: str) -> Floats:
+    """The lowest rate that all periods reach together, in the place of the period that sets it.
+
+    A period's floor moves with the rates of the others, so the rate is bracketed: one just above
+    is reached, and one just below is not.
+    """
+
+    def floor_of(nearest: Nearest) -> float:
+        return float(log_inflation(nearest.result).max())
+
+    low, high, latest = float(targets[0]), np.inf, blocked
+    guess = floor_of(blocked)
+    for _ in range(_MOST_TRIALS):
+        if high - low <= _BRACKET:
+            places = np.arange(len(targets))
+            return np.where(places == log_inflation(blocked.result).argmax(), high, targets)
+        rate = guess + _BRACKET / 3 if guess + _BRACKET / 2 < high else guess - _BRACKET / 3
+        rate = rate if low < rate < high else (low + high) / 2
+        latest = nearest_path(latest.result, np.full(len(targets), rate), method)
+        if not latest.blocked.any():
+            high = rate
+            continue
+        slope = np.clip((floor_of(latest) - floor_of(blocked)) / (rate - low), -3, 0.75)
+        low, blocked, guess = rate, latest, rate + (floor_of(latest) - rate) / (1 - slope)
+    raise EquilibriumNotFound(
+        f"Hoarding keeps steady inflation above {np.expm1(low):.4g}, but its floor was not found."
+    )
+
+
+def _refusal(economy: Economy, targets: Floats, later: int) -> str:
+    return (
+        f"Inflation of {np.expm1(targets[later]):.4g} into period {economy.periods[later + 1]!r} "
+        "cannot be reached, because traders would hoard tokens."
+    )
+
+
+def _below_floor(
+    economy: Economy, targets: Floats, floors: Floats, about: str
+) -> UnreachableTarget:
+    worst = int((floors - targets).argmax())
+    floor, steady = float(np.expm1(floors[worst])), (targets == targets[0]).all()
+    which = "The steady rates" if steady and len(targets) > 1 else "The rates into it"
+    text = f"{which} that can be reached run from {about}{rounded_up(floor)} upwards"
+    others = [t for t in np.flatnonzero(floors > targets + ACCURACY).tolist() if t != worst]
+    if others and not steady:
+        rates = ", ".join(rounded_up(np.expm1(floors[t])) for t in others[:5])
+        text += f", once those into {listed(economy.periods[1:][others])} are raised to {rates}"
+    return UnreachableTarget(
+        f"{_refusal(economy, targets, worst)} {text}. Expiring tokens remove this floor.",
+        (floor, np.inf),
+    )
