@@ -1,0 +1,103 @@
+"""Each figure printed beside an equilibrium is confirmed by a check on both sides of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import tokeneq
+from benchmarks.audit import audit
+from benchmarks.crossed import planted_economy
+from idlers import economy_with_idlers
+from support import seeds
+from tokeneq.equilibrium.bands import centred
+from tokeneq.equilibrium.check import check_outcome
+from tokeneq.equilibrium.determinacy import PINNED, price_groups
+from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
+from tokeneq.equilibrium.result import Equilibrium
+
+
+def planted(seed):
+    economy, outcome = planted_economy(seed)
+    return Equilibrium(economy, outcome, check_outcome(economy, outcome), "", None, None, 0, 0, 0)
+
+
+def at_prices(result, chosen, values):
+    return replace(result.outcome, prices=np.where(chosen, values, result.outcome.prices))
+
+
+def confirm_bands(result):
+    """By the audit, which shares no code with the bands. Returns how many were wide."""
+    economy, bands = result.economy, result.price_bands
+    dated = economy.dated(economy.goods)
+    for name, (low, high) in bands[result.prices > 0].iterrows():
+        chosen = dated.isin([name]).reshape(result.outcome.prices.shape)
+        assert low <= result.prices[name] <= high
+        for end, outwards in ((low, 1 - 1e-4), (high, 1 + 1e-4)):
+            if not 0 < end < np.inf:
+                far = result.prices[name] * (1e6 if end else 1e-6)
+                assert not audit(economy, at_prices(result, chosen, far))
+            elif low < high or not result.outcome.trades.any(axis=1)[chosen]:
+                assert not audit(economy, at_prices(result, chosen, end))
+                assert audit(economy, at_prices(result, chosen, end * outwards))
+    return (bands["lowest"] < bands["highest"]).sum()
+
+
+def confirm_multipliers(result):
+    """Only binding sets count, and the prices that they imply support the trader's choice."""
+    economy, outcome, binding = result.economy, result.outcome, result.binding_constraints
+    for period, trader in np.ndindex(economy.shape[:2]):
+        market, held = economy.markets[period], outcome.holdings[period, trader]
+        shares = result.constraint_multipliers(economy.traders[trader], economy.periods[period])
+        must, may = map(set, binding.iloc[period * economy.shape[1] + trader])
+        assert shares.sum() == pytest.approx(1)
+        assert all(must <= set(taxed) <= must | may for taxed in shares.index)
+        if market.money[trader] >= 0 and not economy.periods_are_linked:
+            assert all(shares.index)
+        ((family, _, tastes),) = market.by_family(slice(trader, trader + 1))
+        if family.name == "leontief":
+            continue
+        places = sum(share * economy.goods.isin(taxed) for taxed, share in shares.items())
+        own = market.selling_prices(outcome.prices[period]) * (1 + market.wedges * places)
+        wanted, some = tastes.weights[0] > 0, held > market.negligible
+        marginal = family.log_marginal(tastes, np.maximum(held, market.negligible)[None])[0]
+        per_token = marginal[wanted] - np.log(own[wanted])
+        assert (per_token[some[wanted]] > per_token.max() - 1e-6).all()
+
+
+def confirm_open_groups(result):
+    """A group said to be open can be scaled by itself. Returns how many there were."""
+    groups, prices = price_groups(result.economy, result.outcome), result.outcome.prices
+    numbers = set(groups.ravel()) - {PINNED}
+    for number in numbers:
+        moved = (at_prices(result, groups == number, prices * by) for by in (1 - 1e-5, 1 + 1e-5))
+        assert any(check_outcome(result.economy, one).of_traders().passed for one in moved)
+    return len(numbers)
+
+
+def test_figures_beside_solved_economies_with_idle_traders():
+    results = [tokeneq.solve(economy_with_idlers(seed)) for seed in range(10)]
+    assert sum(not result.outcome.trades[:, -1].any() for result in results) >= 2
+    assert sum(map(confirm_bands, results)) >= 10
+    assert sum(map(confirm_open_groups, results)) >= 10
+    for result in results:
+        confirm_multipliers(result)
+        assert any("Nobody trades" in note for note in result.notes) == bool(confirm_bands(result))
+
+
+def test_figures_beside_planted_equilibria_of_every_kind():
+    results = [planted(seed) for seed in range(25)]
+    assert sum(map(confirm_bands, results)) >= 3
+    for result in results:
+        confirm_multipliers(result)
+        confirm_open_groups(result)
+        assert check_outcome(result.economy, centred(result.economy, result.outcome)).passed
+
+
+@settings(max_examples=80)
+@given(seeds)
+def test_no_proof_denies_a_planted_equilibrium(seed):
+    economy = planted_economy(seed)[0]
+    refuse_if_evident(economy)
+    refuse_if_tax_too_high(economy)
