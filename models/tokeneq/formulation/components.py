@@ -15,12 +15,14 @@ from pyomo.mpec.complementarity import ComplementarityData
 
 Expr = Any  # a Pyomo expression or a plain number
 
-_BLOCK_TABLES = {"_ctypes": dict, "_decl": dict, "_decl_order": list, "_private_data": lambda: None}
+_BLOCK_TABLES: dict[str, Any] = {"_ctypes": dict, "_decl": dict, "_decl_order": list}
 _set = object.__setattr__  # a block would test each attribute for being a component
 
 
 class _LightPair(ComplementarityData):  # type: ignore[misc]
     """A pair is a block, but holds nothing until it is transformed. Its tables wait till then."""
+
+    _private_data = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in _BLOCK_TABLES:

@@ -160,7 +160,11 @@ class Numbers:
 
 
 def _untyped(column: Column) -> Any:
-    return column.text if column.typed is None else column.text.filter(np.isnan(column.typed))
+    return (
+        column.text
+        if column.typed is None
+        else column.text.filter(pa.array(np.isnan(column.typed)))
+    )
 
 
 def _contains(text: Any, mark: str) -> bool:
