@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import tokeneq
 from tokeneq.solvers.reduced import saving_matrix
+from tokeneq.solvers.reduced import system as system_module
 from tokeneq.solvers.reduced.guesses import first_guess, sampled_guess
 from tokeneq.solvers.reduced.homotopy import dealers_effect
 from tokeneq.solvers.reduced.linearisation import Linearisation
@@ -99,3 +100,25 @@ def test_a_start_from_a_sample_is_nearer_than_the_first_guess():
     ((_, system),) = ReducedSystem.of(economy)
     sampled, plain = (system.evaluate(guess(system)) for guess in (sampled_guess, first_guess))
     assert sampled.distance < plain.distance / 2
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_the_compiled_kernels_give_the_same_numbers(seed):
+    ((_, system),) = ReducedSystem.of(awkward_economy(seed, "one period"))
+    prices = first_guess(system)
+    system.elasticity = 10.0**seed
+    exact = system.evaluate(prices)
+    system.hasty = system.compiled = True
+    assert system.quick_holdings(system.cohorts[0], system.terms(prices)) is not None
+    for ours, theirs in zip(system.evaluate(prices).totals, exact.totals, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-7, atol=1e-9 * np.abs(theirs).max())
+
+
+@pytest.mark.parametrize("policy", ["one period", "loans", "own hoards"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_shortcuts_for_large_economies_change_no_answer(seed, policy, monkeypatch):
+    economy = awkward_economy(seed, policy).replace(transfer=0)
+    careful = tokeneq.solve(economy, "newton")
+    monkeypatch.setattr(system_module, "_PAIRS_WORTH_HASTE", 0)
+    monkeypatch.setattr(system_module, "PAIRS_WORTH_COMPILING", 0)
+    assert_allclose(tokeneq.solve(economy, "newton").prices, careful.prices, rtol=1e-7)

@@ -82,7 +82,10 @@ class Budgets:
             left, slope = pools.sums(money[some] - spent.net, some), pools.sums(spent.slope, some)
             # Spending is piecewise linear in z, or nearly so.
             step = np.log1p(np.maximum(left / slope, -1.0))
-            unsolved = np.abs(left) > _BALANCED * pools.sums(spent.turnover, some)
+            # At a vast elasticity the logs that make up a demand have few digits to spare.
+            tolerance = _BALANCED + 4e-15 * self._reach[some]
+            allowed = tolerance * spent.turnover + self.demand.roughness * spent.slope
+            unsolved = np.abs(left) > pools.sums(allowed, some)
             return Slope(step, slope, ~unsolved)
 
         least = pools.sums(self._least_wealth[rows], rows)
@@ -102,6 +105,16 @@ class Budgets:
         plan = Plan(demand.values, trades, demand.growth * (buys | sells), buys, sells)
         net, turnover, slopes = self.spending
         slopes = pools.sums(slopes)
+        if demand.roughness:
+            step = np.where(
+                slopes > 0, np.maximum(pools.sums(self.money - net) / slopes, -1.0), 0.0
+            )
+            change = plan.growth * step
+            plan.values[:] += change
+            trades += change
+            net += self.spending.slope * step
+            self.scales += step
+            return plan
         for _ in range(_MOST_CORRECTIONS):
             left = pools.sums(self.money - net)
             rows = np.flatnonzero((np.abs(left) > _BALANCED * pools.sums(turnover)) & (slopes > 0))

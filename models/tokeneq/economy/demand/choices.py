@@ -28,5 +28,10 @@ def best_holdings(
 
 def quantities(plan: Plan, prices: Floats, endowments: Floats) -> tuple[Floats, Floats]:
     """Holdings and trades from their values. What is held, or all sold, is so exactly."""
-    trades = np.where(plan.values == 0, -endowments * plan.sells, plan.trades / prices)
-    return np.where(plan.buys | plan.sells, plan.values / prices, endowments), trades + 0.0
+    holdings, trades = plan.values / prices, plan.trades / prices
+    if (emptied := (plan.values == 0) & plan.sells).any():
+        trades = np.where(emptied, -endowments, trades)
+    held = ~(plan.buys | plan.sells)
+    holdings *= ~held
+    holdings += endowments * held
+    return holdings, trades

@@ -21,13 +21,22 @@ class Spending(NamedTuple):
 
 
 class Demand:
-    """`values` and `growth` hold each row's holdings and d holdings / d scale, as last spent."""
+    """`values` and `growth` hold each row's holdings and d holdings / d scale, as last spent.
 
-    def __init__(self, tree: Tree, log_prices: Floats, worth: Floats, wedges: Floats) -> None:
+    With some `roughness`, a scale is taken as found once a step that short would finish it. The
+    step is then taken as if no trader changed sides on the way, so sums are off by its square.
+    """
+
+    def __init__(
+        self, tree: Tree, log_prices: Floats, worth: Floats, wedges: Floats, roughness: float = 0.0
+    ) -> None:
+        self.roughness = roughness
         assert tree.elasticities is not None, "perfect substitutes have no demand function"
         self.elasticities, self.worth, self.wedges = tree.elasticities, worth, wedges
         self._goods, log_markups = tree.goods, np.log1p(wedges)
-        self._nests = [NestDemand(one, log_prices, worth, log_markups) for one in tree.branches]
+        self._nests = [
+            NestDemand(one, log_prices, worth, log_markups, roughness) for one in tree.branches
+        ]
         self._log_markups = log_markups[tree.goods, None]
         prices, markups = log_prices[tree.goods], self._log_markups
         goods = len(prices)
@@ -51,6 +60,10 @@ class Demand:
         self.values = np.empty_like(worth)
         self.growth = np.empty_like(worth) if self._nests else self.values
 
+    def nests(self) -> list[NestDemand]:
+        """Those of every level."""
+        return [inner for nest in self._nests for inner in nest.with_inner_nests()]
+
     def spend(self, rows: Indices, scales: Floats) -> Spending:
         worth = columns(self.worth, rows)
         values = growth = clipped(
@@ -70,10 +83,10 @@ class Demand:
             self.values[:, rows] = values
             if self._nests:
                 self.growth[:, rows] = growth
-        trades = values - worth
-        bought = np.maximum(trades, 0.0)
-        purchases, sales = (1 + self.wedges) @ bought, (bought - trades).sum(axis=0)
-        slope = (1 + self.wedges) @ (growth * (trades > 0)) + (growth * (trades < 0)).sum(axis=0)
+        trades, markups = values - worth, 1 + self.wedges
+        slope = markups @ (growth * (trades > 0)) + np.einsum("jr,jr->r", growth, trades < 0)
+        sales = -np.minimum(trades, 0.0).sum(axis=0)
+        purchases = markups @ np.maximum(trades, 0.0, out=trades)
         return Spending(purchases - sales, purchases + sales, slope)
 
     def log_valuations(self, scales: Floats, log_values: Floats) -> Floats:

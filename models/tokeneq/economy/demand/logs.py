@@ -11,7 +11,7 @@ _NEARLY_GEOMETRIC = 0.02
 
 def bounded_exp(logs: Floats) -> Floats:
     """exp, in place. Overflow and underflow are kept out, as they cost ten times the time."""
-    np.exp(np.clip(logs, -_EXTREME, _EXTREME, out=logs), out=logs)
+    np.exp(logs.clip(-_EXTREME, _EXTREME, out=logs), out=logs)
     logs -= _LEAST
     return logs
 

@@ -40,13 +40,21 @@ def clipped(worth: Floats, log_kept: Floats, log_gaps: Floats) -> Floats:
 
 class NestDemand:
     def __init__(
-        self, branch: Branch, log_prices: Floats, worth: Floats, log_markups: Floats
+        self,
+        branch: Branch,
+        log_prices: Floats,
+        worth: Floats,
+        log_markups: Floats,
+        roughness: float,
     ) -> None:
+        self._solved = max(roughness, _SOLVED)
         self.goods, self.all_goods = branch.goods, branch.all_goods
         self._elasticities = np.maximum(branch.elasticities, _LEAST_ELASTICITY)
         self._powers = 1 - branch.elasticities
         self._worth, self._log_markups = worth[self.goods], log_markups[self.goods, None]
-        self.nests = [NestDemand(one, log_prices, worth, log_markups) for one in branch.branches]
+        self.nests = [
+            NestDemand(one, log_prices, worth, log_markups, roughness) for one in branch.branches
+        ]
         costs = self._members(log_prices[self.goods], [nest.log_price for nest in self.nests])
         costs = costs + branch.log_offsets
         log_price = log_power_mean(branch.log_shares, costs, self._powers)
@@ -69,19 +77,33 @@ class NestDemand:
         for nest, own in zip(self.nests, log_values[len(self.goods) :], strict=True):
             nest.place(own, self._elasticities)
         # The scale above which each good is no longer sold.
-        kinks = np.log(np.maximum(self._worth, 0.0)) - self._log_kept
-        self._kinks = np.where(np.isnan(kinks), np.inf, kinks)
+        self._kinks = np.fmin(np.log(self._worth) - self._log_kept, np.inf)
         self._gaps = outer_elasticities - self._elasticities
         self._outer = np.zeros(len(log_value))
         self._scales = -self._gaps * self.highest_markup / 2
         self._slopes = np.ones(len(log_value))  # d outer scale / d scale
+
+    def with_inner_nests(self) -> Iterator["NestDemand"]:
+        yield self
+        for nest in self.nests:
+            yield from nest.with_inner_nests()
+
+    @property
+    def offsets(self) -> Floats:
+        """The nest's scale less the outer one. That found at nearby prices is a good start."""
+        return self._scales - self._outer
+
+    @offsets.setter
+    def offsets(self, offsets: Floats) -> None:
+        self._scales = self._outer + np.nan_to_num(offsets)
 
     def _mean_markup(self, rows: Indices, markups: Floats) -> tuple[Floats, Floats, Floats]:
         """π from the members' own, with their values and the sum of those."""
         shares, powers = columns(self._shares, rows), columns(self._powers, rows)
         if (np.abs(powers) < 2).all():  # expm1 keeps the digits of a power near 0
             powers = np.where(powers == 0, 1e-30, powers)
-            values = shares * np.expm1(powers * markups)
+            values = powers * markups
+            np.multiply(np.expm1(values, out=values), shares, out=values)
             rise = values.sum(axis=0)
             values += shares
             return np.log1p(rise) / powers, values, 1 + rise
@@ -95,12 +117,12 @@ class NestDemand:
         """π, and its slope in the nest's scale."""
         elasticities = columns(self._elasticities, rows)
         unbounded = (scales - columns(self._kinks, rows)) / elasticities
-        markups = np.clip(unbounded, 0.0, self._log_markups)
+        markups = np.minimum(np.maximum(unbounded, 0.0), self._log_markups)
         held, inner = markups == unbounded, [nest.solve(rows, scales) for nest in self.nests]
         markup, values, total = self._mean_markup(
             rows, self._members(markups, [own for own, _ in inner])
         )
-        slope = (values[: len(held)] * held).sum(axis=0) / elasticities
+        slope = np.einsum("jr,jr->r", values[: len(held)], held) / elasticities
         for value, (_, own) in zip(values[len(held) :], inner, strict=True):
             slope += value * own
         return markup, slope / total
@@ -115,8 +137,8 @@ class NestDemand:
             steepness = np.maximum(1 + gaps * slope, 1e-12)
             step = (columns(self._outer, some) - scales - gaps * markup) / steepness
             # A held good's valuation moves by step / elasticity, which must be short as well.
-            solved = np.abs(step) * (1 + slope) <= _SOLVED + 1e-14 * slope * np.abs(scales)
-            last = np.clip(step, -_SOLVED, _SOLVED)
+            solved = np.abs(step) * (1 + slope) <= self._solved + 1e-14 * slope * np.abs(scales)
+            last = step.clip(-self._solved, self._solved)
             self._scales[some], self._slopes[some] = scales + last, steepness
             markups[some], markup_slopes[some] = markup + slope * last, slope / steepness
             return Slope(step, steepness, solved | np.isnan(step))
@@ -157,8 +179,9 @@ class NestDemand:
 
     def _value(self, values: Floats) -> Floats:
         """What the holdings are worth to the trader, each at its valuation."""
-        markups = np.clip((self._scales - self._kinks) / self._elasticities, 0, self._log_markups)
-        total: Floats = (values[self.goods] * np.exp(markups)).sum(axis=0)
+        markups = np.maximum((self._scales - self._kinks) / self._elasticities, 0.0)
+        markups = np.exp(np.minimum(markups, self._log_markups, out=markups), out=markups)
+        total: Floats = np.einsum("jr,jr->r", values[self.goods], markups)
         return sum((nest._value(values) for nest in self.nests), total)
 
     def substitutions(self, values: Floats, response: Floats) -> Iterator[Substitution]:

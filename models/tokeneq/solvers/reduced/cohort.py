@@ -1,7 +1,7 @@
 """Some traders of one family, over all periods, and what they choose at given prices."""
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Terms(NamedTuple):
     wedges: Floats
     supply: Floats
     elasticity: float  # that perfect substitutes are given
+    roughness: float = 0.0  # as in Demand
 
 
 class Cohort:
@@ -50,22 +51,36 @@ class Cohort:
         self.opens[0] = True
         self.substitutes = Substitutes(tree) if tree.elasticities is None else None
         self._relative_scales: Floats | None = None
+        self._nest_offsets: list[Floats] = []
         self._log_z: Floats | None = None  # per unit of elasticity, if the tastes have just changed
 
     def by_row(self, table: Floats) -> Floats:
         """A table of periods by goods, in a shape that fits goods by rows."""
         return table.T if len(table) == 1 else np.repeat(table.T, len(self.counts), axis=1)
 
-    def _demand(self, terms: Terms) -> Demand:
-        worth = np.multiply(self.endowments, terms.prices.T[:, :, None], order="C")
-        tree = self.substitutes.tree(terms.elasticity) if self.substitutes else self.tree
-        log_prices = self.by_row(terms.log_prices)
-        return Demand(tree, log_prices, worth.reshape(len(worth), -1), terms.wedges)
+    def by_trader(self, table: Any) -> Any:
+        """A table of goods by rows, as periods by traders by goods."""
+        return table.reshape(self.endowments.shape).transpose(1, 2, 0)
 
-    def choose(self, terms: Terms) -> tuple[Budgets, Plan]:
+    def tree_at(self, terms: Terms) -> Tree:
         if self.substitutes and not self.substitutes.started:
             self.start_from(terms, terms.supply[:, None], 0.0)
-        demand = self._demand(terms)
+        return self.substitutes.tree(terms.elasticity) if self.substitutes else self.tree
+
+    def start_scales_at(self, relative_scales: Floats) -> None:
+        self._relative_scales, self._log_z = relative_scales, None
+
+    def _demand(self, tree: Tree, terms: Terms) -> Demand:
+        worth = np.multiply(self.endowments, terms.prices.T[:, :, None], order="C")
+        log_prices = self.by_row(terms.log_prices)
+        return Demand(
+            tree, log_prices, worth.reshape(len(worth), -1), terms.wedges, terms.roughness
+        )
+
+    def choose(self, terms: Terms) -> tuple[Budgets, Plan]:
+        demand = self._demand(self.tree_at(terms), terms)
+        for nest, offsets in zip(demand.nests(), self._nest_offsets, strict=False):
+            nest.offsets = offsets
         money = self.money * terms.token_values[:, None]
         budgets = Budgets(demand, money.ravel(), self._log_patience)
         if self.saving is not Saving.NONE:
@@ -79,8 +94,10 @@ class Cohort:
             log_wealth = np.log(np.maximum(budgets.pools.sums(budgets.wealth), 1e-300))
         else:
             budgets.balance(np.arange(money.size), guess)
+        plan = budgets.plan()
         self._relative_scales = budgets.scales - log_wealth
-        return budgets, budgets.plan()
+        self._nest_offsets = [nest.offsets for nest in demand.nests()]
+        return budgets, plan
 
     def start_from(self, terms: Terms, holdings: Floats, least_share: float) -> None:
         """Draw perfect substitutes to holdings, which are periods by traders by goods."""
@@ -89,9 +106,8 @@ class Cohort:
             values = np.broadcast_to(
                 holdings * terms.prices[:, None], (periods, traders, len(terms.wedges))
             )
-            self._remember(
-                terms, self._demand(terms), values.reshape(periods * traders, -1).T, least_share
-            )
+            demand = self._demand(self.substitutes.tree(1.0), terms)
+            self._remember(terms, demand, values.reshape(periods * traders, -1).T, least_share)
 
     def remember_bundles(self, terms: Terms) -> float:
         """Draw perfect substitutes to their present choice. Returns the error in its optimality."""

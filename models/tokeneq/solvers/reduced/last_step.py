@@ -5,7 +5,7 @@ eight digits. The linearised step can be smaller than a price's last digit.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from tokeneq.solvers.reduced.cohort import Cohort, Terms
 from tokeneq.solvers.reduced.linearisation import Step
 from tokeneq.solvers.reduced.point import Prices, token_market
 from tokeneq.solvers.reduced.steps import Root
+from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.reduced.totals import responses
 
-_BALANCED = 1e-11
+_BALANCED = 1e-10
 _MOST_PASSES = 12  # each gains up to 16 digits
 
 
@@ -34,10 +35,10 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         prices = root.step.taken(prices)
     glut, sales = point.dealings.bought, point.totals.sold
     free = system.may_be_free & (sales > 0) & (glut > 1e-9 * sales)
-    move, step = partial(_move, system.terms(prices), holdings, trades), None
-    for _ in range(_MOST_PASSES):
-        flows = np.sum(list(system.over_cohorts(partial(move, step))), axis=0)
-        prices = prices if step is None else step.taken(prices)
+    terms = system.terms(prices)
+    work = partial(_write, system, terms, holdings, trades)
+    for passes in range(1, _MOST_PASSES + 1):
+        flows = np.sum(list(system.over_cohorts(work)), axis=0)
         bought, sold = flows * np.exp(prices.goods) * system.priced
         gaps = token_market(system, prices.tokens, bought, sold, system.issued).gaps
         # What is already balanced is left alone, or its rounding would drown the rest.
@@ -46,8 +47,9 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         if not unbalanced.any() and not gaps.any():
             break
         step = root.linearisation.step((bought - sold) * unbalanced, gaps, prices.tokens)
-        if not step.size < 1e-6:
+        if not step.size < 1e-6 or passes == _MOST_PASSES:
             break
+        prices, work = step.taken(prices), partial(_move, terms, holdings, trades, step)
     # A market that is still out of balance by a trace has no trade at all.
     idle = unbalanced & (np.abs(bought) + np.abs(sold) < _BALANCED * point.stocks)
     for period, good in np.argwhere(idle).tolist():
@@ -56,28 +58,43 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     return Cleared(prices, free)
 
 
-def _move(
-    terms: Terms, holdings: Floats, trades: Floats, step: Step | None, cohort: Cohort
+def _write(
+    system: ReducedSystem, terms: Terms, holdings: Floats, trades: Floats, cohort: Cohort
 ) -> Floats:
-    """Write a cohort's choices, or move them by a step. Returns the amounts bought and sold."""
+    """Write a cohort's choices. Returns the amounts bought and sold."""
+    at = slice(None), cohort.traders
+    if (held := system.quick_holdings(cohort, terms)) is not None:
+        traded = held - cohort.endowments[:, 0].T
+        bought = np.maximum(traded, 0.0)
+        sold = bought - traded
+        purchases, sales = bought @ (terms.prices[0] * (1 + terms.wedges)), sold @ terms.prices[0]
+        if (np.abs(purchases - sales - cohort.money[0]) <= _BALANCED * (purchases + sales)).all():
+            holdings[at], trades[at] = held, traded
+            return np.array([[cohort.counts @ bought], [cohort.counts @ sold]])
+    _, plan = cohort.choose(terms)
+    endowments = cohort.endowments.reshape(plan.values.shape)
+    held, traded = quantities(plan, _units(cohort, terms), endowments)
+    holdings[at], trades[at] = cohort.by_trader(held), cohort.by_trader(traded)
+    return _flows(cohort, plan, cohort.by_trader(traded))
 
-    def by_trader(table: Any) -> Any:
-        return table.reshape(cohort.endowments.shape).transpose(1, 2, 0)
 
+def _move(terms: Terms, holdings: Floats, trades: Floats, step: Step, cohort: Cohort) -> Floats:
+    """Move a cohort's choices by a step. Returns the amounts bought and sold."""
     (budgets, plan), at = cohort.choose(terms), (slice(None), cohort.traders)
-    units = cohort.by_row(np.where(terms.prices > 0, terms.prices, 1.0))
-    if step is None:
-        held, traded = quantities(plan, units, cohort.endowments.reshape(plan.values.shape))
-        holdings[at], trades[at] = by_trader(held), by_trader(traded)
-    else:
-        change = by_trader(_change(cohort, budgets, plan, step) / units)
-        holdings[at] += change
-        trades[at] += change
-    # Each trader stays on the side that the step assumed, so that it can be undone.
-    sides = by_trader(plan.buys), by_trader(plan.sells)
-    return np.array(
-        [cohort.counts @ (trades[at] * sides[0]), -cohort.counts @ (trades[at] * sides[1])]
-    )
+    change = cohort.by_trader(_change(cohort, budgets, plan, step) / _units(cohort, terms))
+    holdings[at] += change
+    trades[at] += change
+    return _flows(cohort, plan, trades[at])
+
+
+def _units(cohort: Cohort, terms: Terms) -> Floats:
+    return cohort.by_row(np.where(terms.prices > 0, terms.prices, 1.0))
+
+
+def _flows(cohort: Cohort, plan: Plan, trades: Floats) -> Floats:
+    """Each trader counts on the side that the steps assume, so that an overshoot can be undone."""
+    bought, sold = (trades * cohort.by_trader(side) for side in (plan.buys, plan.sells))
+    return np.array([cohort.counts @ bought, -cohort.counts @ sold])
 
 
 def _change(cohort: Cohort, budgets: Budgets, plan: Plan, step: Step) -> Floats:

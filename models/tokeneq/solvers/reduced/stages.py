@@ -46,6 +46,9 @@ def _settle(
     system: ReducedSystem, prices: Prices, report: Report, loose: float, patient: bool
 ) -> Root:
     root, size = find_root(system, prices, 25, report, loose), system.dealer_size
+    if not root.converged and system.hasty:
+        system.hasty = False
+        root = find_root(system, prices, 25, report, loose)
     if root.converged or not patient:
         return root
     dealer = system.dealer

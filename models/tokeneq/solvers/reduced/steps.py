@@ -35,12 +35,12 @@ def imbalances(point: Point) -> Floats:
     return np.where(usable, demanded * log_ratio(demanded, offered, point.excess), point.excess)
 
 
-def _newton_step(point: Point) -> tuple[Linearisation, Step]:
+def _newton_step(point: Point, reach: float) -> tuple[Linearisation, Step]:
     system, excess = point.system, imbalances(point)
     damping: Floats | float = 0.0
     if system.has_substitutes:  # demand is flat but for narrow cliffs, which a step must not leap
         sizes = np.maximum(point.demanded, point.offered) + 1e-300
-        damping = system.elasticity / _REACH * np.abs(excess) / sizes
+        damping = system.elasticity / reach * np.abs(excess) / sizes
     linearisation = Linearisation(point, damping)
     return linearisation, linearisation.step(excess, point.tokens.gaps, point.prices.tokens)
 
@@ -59,9 +59,9 @@ def find_root(
 ) -> Root:
     """Newton's method. It may stop once markets clear, and demand would move, to within `loose`."""
     point = two_sided(system.evaluate(prices))
-    recent = deque([point.distance, 1e-9], maxlen=4)
+    recent, reach = deque([point.distance, 1e-9], maxlen=4), _REACH
     for count in range(most_steps + 1):
-        linearisation, step = _newton_step(point)
+        linearisation, step = _newton_step(point, reach)
         if _settled(point, step, loose):
             return Root(point, linearisation, step, True)
         if not np.isfinite(step.size) or count == most_steps:
@@ -69,6 +69,8 @@ def find_root(
         report(point.distance)
         if (trial := line_search(point, step, max(recent))) is None:
             break
-        point = two_sided(trial)
+        # A step that changed little was on flat ground, where the next may be bolder.
+        crawled = 0.7 * point.distance < trial.distance < 1.001 * point.distance
+        point, reach = two_sided(trial), 4 * reach if crawled else max(reach / 4, _REACH)
         recent.append(point.distance)
     return Root(point, linearisation, step, False)

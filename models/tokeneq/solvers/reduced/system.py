@@ -1,6 +1,7 @@
 """An economy with its traders eliminated: excess demands as a function of log prices alone."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,19 +11,25 @@ from tokeneq.economy.demand.tree import Tree
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Tastes, Utility
+from tokeneq.economy.utilities.nested_ces import NestedCes
 from tokeneq.solvers.reduced.cohort import Cohort, Saving, Terms
 from tokeneq.solvers.reduced.dealer import Dealer, Dealings
 from tokeneq.solvers.reduced.point import Point, Prices
 from tokeneq.solvers.reduced.substitutes import FIRST_ELASTICITY
-from tokeneq.solvers.reduced.totals import add_up
+from tokeneq.solvers.reduced.totals import Savers, Totals, add_up
 
 _Result = TypeVar("_Result")
 _CELLS = 1 << 16
+_PAIRS_WORTH_HASTE = 50_000
+_ROUGHNESS = 2e-6
+PAIRS_WORTH_COMPILING = 3_000_000
+_PASSES_FOR_SUBSTITUTES = 20  # for each that other traders need
 
 
 class ReducedSystem:
     """Some periods that saving links, or one period. `tree_of` can stand other tastes in.
 
+    A `hasty` system takes shortcuts that may lose the digits of minute trades.
     The stages of a run change `elasticity`, the dealer, and the bundles of perfect substitutes.
     """
 
@@ -48,6 +55,10 @@ class ReducedSystem:
         self.may_be_free = self.priced & ~np.array([_scarce(market) for market in markets])
         self.elasticity = FIRST_ELASTICITY if self.has_substitutes else 1.0
         self.dealer: Dealer | None = None
+        work = first.endowments.size * (_PASSES_FOR_SUBSTITUTES if self.has_substitutes else 1)
+        flat = not all(cohort.tree.branches for cohort in self.cohorts)
+        self.hasty = first.endowments.size * len(markets) >= _PAIRS_WORTH_HASTE
+        self.compiled = saving is Saving.NONE and flat and work >= PAIRS_WORTH_COMPILING
         self.scale_is_free = self.saving is Saving.LOANS or not self.monetary
         # Which of the prices of goods, and then of tokens, are unknowns.
         self.moves = np.append(self.priced, [self.monetary and self.scale_is_free] * len(markets))
@@ -65,9 +76,10 @@ class ReducedSystem:
     def _groups(self) -> Iterator[tuple[Utility, Rows]]:
         market, (periods, goods) = self.markets[0], self.priced.shape
         # With many goods or periods a cohort must be large enough to repay adding up its matrices.
-        size = max(_CELLS // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
+        rows = max(_CELLS // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
         for place, family in enumerate(market.families):
             traders = np.flatnonzero(market.family_of == place)
+            size = rows * (4 if isinstance(family, NestedCes) else 1)  # its tables are by nest
             for start in range(0, len(traders), size):
                 some = traders[start : start + size]
                 adjacent = some[-1] - some[0] < len(some)
@@ -100,9 +112,24 @@ class ReducedSystem:
     def over_cohorts(self, work: Callable[[Cohort], _Result]) -> Iterator[_Result]:
         return map_blocks(work, self.cohorts)
 
+    def quick_holdings(self, cohort: Cohort, terms: Terms) -> Floats | None:
+        """From the compiled kernel, where it applies."""
+        if not (self.hasty and self.compiled):
+            return None
+        from tokeneq.solvers.reduced.kernels import fused_holdings
+
+        return fused_holdings(cohort, terms)
+
+    def _add_up(self, terms: Terms, cohort: Cohort) -> tuple[Totals, Savers | None]:
+        if (holdings := self.quick_holdings(cohort, terms)) is None:
+            return add_up(cohort, *cohort.choose(terms))
+        from tokeneq.solvers.reduced.kernels import fused_totals
+
+        return fused_totals(cohort, terms, holdings), None
+
     def evaluate(self, prices: Prices) -> Point:
-        terms = self.terms(prices)
-        parts = self.over_cohorts(lambda cohort: add_up(cohort, *cohort.choose(terms)))
+        terms = self.terms(prices)._replace(roughness=_ROUGHNESS * self.hasty)
+        parts = self.over_cohorts(partial(self._add_up, terms))
         totals, first = next(parts)
         savers = [first]
         for more, others in parts:
