@@ -1,4 +1,6 @@
 # conda env create -f environment.yml && conda activate tokeneq && idaes get-extensions
+# On a recent Debian add `--distro ubuntu2204`: see docs/ipopt.md.
+# The bounds are those of pyproject.toml, from which pip brings the rest.
 name: tokeneq
 channels:
   - conda-forge

@@ -166,7 +166,10 @@ class EdgeworthBox:
         if not check_equilibrium(economy, prices, holdings).passed:
             return None
         g, h = (float(np.exp(self.log_slopes(trader, point[None])[0])) for trader in (0, 1))
-        labelled = pd.Series(prices, economy.goods, name="price"), economy.frame(holdings)
+        labelled = (
+            pd.Series(prices, economy.goods, name="price", copy=True),
+            economy.frame(holdings),
+        )
         return Construction((float(point[0]), float(point[1])), g, h, *labelled)
 
 

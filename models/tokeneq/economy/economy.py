@@ -281,7 +281,7 @@ class Economy:
     def frame(self, values: Any) -> pd.DataFrame:
         """A periods by traders by goods array as a labelled table."""
         table = np.reshape(values, (-1, self.shape[2]))
-        return pd.DataFrame(table, index=self.dated(self.traders), columns=self.goods)
+        return pd.DataFrame(table, self.dated(self.traders), self.goods, copy=True)
 
     def settings(self) -> dict[str, Any]:
         """Arguments from which the constructor makes this economy again."""

@@ -26,7 +26,7 @@ class Allocation:
     def by_good(self, values: Any, name: str) -> "pd.Series[float]":
         """Label an array of periods by goods."""
         economy = self.economy
-        series = pd.Series(np.ravel(values), index=economy.dated(economy.goods), name=name)
+        series = pd.Series(np.ravel(values), economy.dated(economy.goods), name=name, copy=True)
         on_offer = np.concatenate([market.supply > 0 for market in economy.markets])
         return series[on_offer] if economy.has_periods else series
 

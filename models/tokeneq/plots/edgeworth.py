@@ -23,10 +23,10 @@ def _frame(box: EdgeworthBox, title: str) -> tuple[Figure, Axes]:
     width, height = box.size
     axes.set(xlim=(0, width), ylim=(0, height))
     axes.spines[:].set_visible(True)
-    axes.secondary_xaxis("top", (lambda x: width - x,) * 2).set_xlabel(
+    axes.secondary_xaxis("top", functions=(lambda x: width - x,) * 2).set_xlabel(
         f"Holding of {goods[0]} by {second}"
     )
-    axes.secondary_yaxis("right", (lambda y: height - y,) * 2).set_ylabel(
+    axes.secondary_yaxis("right", functions=(lambda y: height - y,) * 2).set_ylabel(
         f"Holding of {goods[1]} by {second}"
     )
     axes.plot(*box.start, "s", color="black", label="Start S", zorder=6, clip_on=False)
