@@ -197,6 +197,16 @@ def test_names_that_differ_only_in_spaces_or_form_are_one(folder_of, read, other
         assert "listed separately" in notes
 
 
+def test_other_spellings_of_one_name(folder_of, read):
+    rows = "year,trader,good,value | 2020,d'Arc,x,1 | 2020,d’Arc,y,2 | 2021,d'Arc,x,3"
+    goods = "good,nest,nest_elasticity | x,fresh fruit,3 | y,fresh\u00a0fruit,3"
+    economy, _ = read(folder_of(rows, goods=goods, issuance="year,token_scale | 2021.0,2"))
+    assert (economy.traders.tolist(), economy.token_path.tolist()) == (["d'Arc"], [1, 2])
+    assert economy.good_table["nest"].tolist() == ["fresh fruit"] * 2
+    for other in ("PERU", "Peru."):
+        assert "different traders" in read(folder_of(f"trader,x | Peru,1 | {other},2"))[1]
+
+
 def test_solve_and_check_say_what_they_understood(folder_of):
     folder = folder_of("year,good,A,B | 2021,x,1,5 | 2021,y,4,2 | 2020,x,3,9 | 2020,y,8,4")
     for command in ("solve", "check"):

@@ -31,7 +31,7 @@ CODES = ("id", "code")
 _ROW_NUMBERS = {"x", "x1", "v1", "index", "level_0", "row", "obs", "no", "no.", "#", "_n", "id"}
 _NOT_MISSPELT = {"court", "mount", "fount", "county"}
 _NO_NUMBER = r"n\.?/?a\.?|nan|null|inf|none|nil|zero|one|two|three|missing|unknown|tbd|x|#.*|\W+"
-_LIKE_A_QUANTITY = r"(?i)^[^\pL\d]*\d|^[a-z]{3} ?\d[\d.,]*$"
+_LIKE_A_QUANTITY = r"^[ -/:-@~−€£¥≈]*[0-9０-９]|^[A-Za-z]{3} ?[0-9][0-9.,]*$"
 
 
 def is_reserved(heading: str) -> bool:

@@ -13,7 +13,7 @@ from tokeneq.io.economies.layout import Clues
 from tokeneq.io.economies.period_columns import one_period_column
 from tokeneq.io.economies.schema import Field
 from tokeneq.io.tables.labels import Labels, labels_in, matched, refuse_repeats
-from tokeneq.io.tables.names import keyword, name_in
+from tokeneq.io.tables.names import keyword, name_in, plain_form
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Column, Table, first_few
 
@@ -73,6 +73,9 @@ def _values(table: Table, numbers: Numbers, column: Column, name: str, field: Fi
     for row, cell in enumerate(cells):
         if cell not in read or (cell and read[cell] is None):
             read[cell] = read_cell(table, numbers, column, row, name, field)
+    if field.is_name and not table.literal:  # one nest, however its spaces were typed
+        first: dict[str, str] = {}
+        read = {cell: one and first.setdefault(plain_form(one), one) for cell, one in read.items()}
     return pd.Series([read[cell] for cell in cells], dtype=object)
 
 

@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tokeneq.arrays import Flags, Indices
 from tokeneq.errors import listed, suggestion
 from tokeneq.io.tables.names import FOOTNOTE, is_total, keyword, name_in, plain_form
 from tokeneq.io.tables.table import Column, Table, first_few
 
-_AGGREGATE = re.compile(r"world|all|all \w+|total\b.*|.*\btotal|average|mean|overall")
+_NOT_PLAIN = r"(?i)^$|^'|:|[^ -~]|total|^sum$"
+_AGGREGATE = (
+    r"^(world|all|all \w+|total\b.+|.+\btotal|average|mean|overall|(ins)?gesamt|summe|suma|"
+    r"totale|totaal|ensemble)$"
+)
 
 
 class Labels(NamedTuple):
@@ -34,11 +40,15 @@ class Labels(NamedTuple):
         return self._replace(names=index, codes=merged[self.codes])
 
 
-def _labels(
-    table: Table, kind: str, cells: list[str], codes: Indices, column: Column | None
-) -> Labels:
-    labels = Labels(kind, pd.Index([]), codes, column)
-    for place, cell in enumerate(cells):
+def _labels(table: Table, kind: str, text: Any, codes: Indices, column: Column | None) -> Labels:
+    """`text` is an Arrow array. Only the cells that may be more than a plain name are looked at."""
+    cells = text.to_pylist()
+    odd = np.flatnonzero(pc.match_substring_regex(text, _NOT_PLAIN).to_numpy(zero_copy_only=False))
+    labels = Labels(
+        kind, pd.Index(np.array(cells, dtype=object), dtype=object, name=kind), codes, column
+    )
+    for place in odd.tolist():
+        cell, cells[place] = cells[place], name_in(cells[place])
         if not cell:
             message = f"the {kind} has no name." if column else "a column has no heading."
         elif is_total(cell):
@@ -55,18 +65,20 @@ def _labels(
             continue
         if not table.is_full_of_faults:
             table.fault(message, labels.first_row(place), column)
-    return labels.renamed([name_in(cell) for cell in cells])
+    return labels.renamed(cells) if odd.size or column is None else labels
 
 
 def labels_in(table: Table, kind: str, column: Column) -> Labels:
     encoded = column.text.dictionary_encode()
     codes = np.asarray(encoded.indices, dtype=np.intp)
-    return _labels(table, kind, encoded.dictionary.to_pylist(), codes, column)
+    return _labels(table, kind, encoded.dictionary, codes, column)
 
 
 def labels_over(table: Table, kind: str, columns: list[Column]) -> Labels:
     headings = ["" if column.is_unnamed else column.heading for column in columns]
-    return _labels(table, kind, headings, np.arange(len(columns)), None)
+    return _labels(
+        table, kind, pa.array(headings, pa.large_string()), np.arange(len(columns)), None
+    )
 
 
 def combined_codes(keys: Sequence[Labels]) -> Indices:
@@ -149,19 +161,22 @@ def _kept_apart(
 
 
 def note_doubtful_names(table: Table, labels: Labels) -> None:
-    folded = pd.Index([name.casefold() for name in labels.names.tolist()], dtype=object)
-    if (alike := folded.duplicated(keep=False)).any():
+    names = pa.array(
+        [name.encode(errors="replace") for name in labels.names.tolist()], pa.large_string()
+    )
+    folded = pc.utf8_rtrim(pc.utf8_lower(names), ".,;:*")
+    if len(folded.unique()) < len(folded):
+        alike = pd.Index(folded.to_pylist(), dtype=object).duplicated(keep=False)
         table.note(
-            f"{listed(labels.names[alike])} differ only in letter case, and are read as different "
-            f"{labels.kind}s."
+            f"{listed(labels.names[alike])} differ only in letter case or a final mark, and are "
+            f"read as different {labels.kind}s."
         )
-    if not table.literal and not table.faults and len(folded) > 2:
-        sums = [k for k, name in enumerate(folded.tolist()) if _AGGREGATE.fullmatch(name)]
-        if sums := [k for k in sums if not is_total(folded[k])]:  # those have been marked
-            table.note(
-                f"{listed(labels.names[sums])} is read as a {labels.kind} like any other. Delete "
-                "it if it sums up the others."
-            )
+    sums = pc.match_substring_regex(folded, _AGGREGATE).to_numpy(zero_copy_only=False)
+    if sums.any() and not table.literal and not table.faults and len(folded) > 2:
+        table.note(
+            f"{listed(labels.names[sums])} is read as a {labels.kind} like any other. Delete it "
+            "if it sums up the others."
+        )
 
 
 def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labels:
@@ -177,7 +192,9 @@ def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labe
     reported = 0
     for place in strangers:
         name = names[place]
-        alike = spellings.get(form(name)) or spellings.get(form(name.removeprefix("'")), [])
+        # A spreadsheet may leave a text mark, and pandas writes the year 2020 as 2020.0.
+        bare = re.sub(r"^'|(?<=\d)\.0+$", "", name)
+        alike = spellings.get(form(name)) or spellings.get(form(bare), [])
         if len(alike) == 1:
             names[place] = alike[0]
         elif name and not is_total(name) and (reported := reported + 1) <= 20:

@@ -14,6 +14,7 @@ _IS_TOTAL = re.compile(_TOTAL)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _UNWRITABLE = re.compile("[\x00-\x1f\ud800-\udfff]")
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_TYPESET = str.maketrans("‘’“”‐–", "''\"\"--")  # what a word processor makes of quotes and hyphens
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 FOOTNOTE_WORDS = (
     r"(?i:(?:data )?sources?|(?:foot)?notes?|n\.?b\.?|remarks?|comments?|units?|legend|"
@@ -55,7 +56,7 @@ def name_in(cell: str) -> str:
 def plain_form(name: str) -> str:
     """Names with the same plain form differ only in their spaces or in Unicode form."""
     if not name.isascii():
-        name = unicodedata.normalize("NFKC", _INVISIBLE.sub("", name))
+        name = unicodedata.normalize("NFKC", _INVISIBLE.sub("", name)).translate(_TYPESET)
     return " ".join(name.split())
 
 

@@ -21,7 +21,7 @@ Record = tuple[int, Sequence[Cell]]  # with its row number
 _KEY_HEADINGS = {"trader", "good", "period", "parameter", "scenario", "economy"}
 _ROWS_SEARCHED_FOR_HEADER = 30
 _MOST_FOOTNOTES = 50
-_CELLS_PER_BATCH = 500_000
+_CELLS_PER_BATCH = 2_000  # rows that live longer keep the garbage collector busy
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?")
 
 
@@ -70,7 +70,7 @@ def _heads_one_column(above: Record, below: Record) -> bool:
 def _batches(table: Table, records: Iterator[Record], width: int) -> Iterator[list[Record]]:
     """The rows under the header, less any footnotes."""
     last: list[Record] = []
-    while more := list(islice(records, max(1, _CELLS_PER_BATCH // width))):
+    while more := list(islice(records, max(_MOST_FOOTNOTES, _CELLS_PER_BATCH // width))):
         batch, last = (last + more)[:-_MOST_FOOTNOTES], (last + more)[-_MOST_FOOTNOTES:]
         if batch:
             yield batch
