@@ -73,7 +73,7 @@ def mutated(text, draw):
 
 def is_read(seed):
     draw = random.Random(seed)
-    tables = {"endowments": b"year,trader,x,y\n2020,A,1,2\n2021,B,3,4"}
+    tables = {"endowments": b"period,trader,x,y\n2020,A,1,2\n2021,B,3,4"}
     for name in draw.choices([*SOUND, *["endowments"] * 4], k=draw.choice([1, 1, 2])):
         tables[name] = mutated(draw.choice(SOUND[name]), draw)
     sources = {name: Source(name, content) for name, content in tables.items()}

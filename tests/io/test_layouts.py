@@ -56,6 +56,8 @@ AS_CLEAN = [
     (wide("id,trader,apples,pears", "7{n},{t},{q}"), "'id' was passed over"),
     (wide(",household,apples,pears", "{n},{t},{q}"), ""),
     (CLEAN + " |  | Source: World Bank (2021) | Note: kg per head", "rows 6 to 7 were passed over"),
+    ("Year,2020 | " + wide("household,apples,pears", "{t},{q}"), ""),
+    (wide("trader,apples,pears,Last updated", "{t},{q},2021-03-01"), "'Last updated' was passed"),
     (CLEAN + " | * provisional,,", "row 5 was passed over"),
     (CLEAN + " | Source: FAO, 2021", "row 5 was passed over"),
     (CLEAN + " | ,, | All figures in kg,,", "row 6 was passed over"),
@@ -80,6 +82,8 @@ def test_as_the_clean_file(folder_of, read, text, note):
         (long("trader,good,kg,price", "{t},{g},{q},2"), "--value-column", {"value_column": "kg"}),
         (wide("trader,population,apples,pears", "{t},{n},{q}"), "head it count.*--ignore-column",
          {"ignore_columns": ["population"]}),
+        (wide("trader,year,apples,pears", "{t},202{n},{q}"), "only dates the data",
+         {"ignore_columns": ["year"]}),
         (wide("trader,region,apples,pears", "{t},{n},{q}"), "If it holds codes",
          {"ignore_columns": "region"}),
     ],
@@ -161,6 +165,15 @@ def test_settings_beside_the_endowments(folder_of, read, text):
 def test_data_is_never_passed_over(folder_of, read, text, message):
     with pytest.raises(InputError, match=message):
         read(folder_of(text))
+
+
+def test_a_setting_is_not_taken_for_a_footnote(folder_of, read):
+    with pytest.raises(InputError, match="'loans: no' needs"):
+        read(folder_of(CLEAN, policy="parameter,value | tax_rate,0.1 | tokens,6 | loans: no"))
+
+
+def test_years_within_headings_get_a_note(folder_of, read):
+    assert "If the years are periods" in read(folder_of("trader,rice2020,rice2021 | A,1,2"))[1]
 
 
 def test_the_other_tables_have_the_same_freedom(folder_of, read):

@@ -74,6 +74,18 @@ def test_doubtful_names_keep_their_order_with_a_note(folder_of, read, names):
     assert "in the file's order" in notes
 
 
+def test_numbered_months_may_cross_a_new_year(folder_of, read):
+    for months, order in (([12, 1, 2], ["12", "1", "2"]), ([3, 1, 2], ["1", "2", "3"])):
+        economy, notes = read(folder_of(panel(months).replace("period", "month")))
+        assert economy.periods.tolist() == order
+        assert "--period-order" in notes
+
+
+def test_one_period_under_two_names_is_refused(folder_of, read):
+    with pytest.raises(InputError, match=r"the same period\. If so, spell it one way"):
+        read(folder_of("period,trader,x | 2020.0,A,1 | 2020,B,2"))
+
+
 def test_dates_that_can_be_read_two_ways_are_not_guessed(folder_of, read):
     folder = folder_of(panel(["03/03/2021", "02/01/2021", "01/02/2021"]))
     with pytest.raises(InputError, match="day-first or month-first"):

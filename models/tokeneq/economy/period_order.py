@@ -12,6 +12,8 @@ from tokeneq.arrays import Indices
 from tokeneq.economy.time_names import CYCLES, Moment, is_year, readings_of
 from tokeneq.errors import listed
 
+SAME_PERIOD = "seem to be the same period"
+
 
 class TimeOrder(NamedTuple):
     """`places` lists the names from first to last. It is None where they do not settle that."""
@@ -33,7 +35,7 @@ def time_order(names: Sequence[str], convention: str | None = None) -> TimeOrder
         times = _with_centuries(moments)
         order = sorted(given, key=times.__getitem__)
         if ties := [(a, b) for a, b in pairwise(order) if times[a] == times[b]]:
-            doubt = f"{names[ties[0][0]]!r} and {names[ties[0][1]]!r} seem to be the same period"
+            doubt = f"{names[ties[0][0]]!r} and {names[ties[0][1]]!r} {SAME_PERIOD}"
         else:
             orders[way] = order
     if not orders:

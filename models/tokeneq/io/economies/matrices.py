@@ -10,7 +10,7 @@ from tokeneq.arrays import Flags, Floats
 from tokeneq.errors import InputError, listed
 from tokeneq.io.economies.first_release import literal_shape
 from tokeneq.io.economies.layout import KINDS, Clues
-from tokeneq.io.economies.periods import in_order
+from tokeneq.io.economies.periods import in_order, refuse_lone_dates
 from tokeneq.io.economies.schema import ATTRIBUTES
 from tokeneq.io.economies.setting_rows import without_setting_rows
 from tokeneq.io.economies.settings import Settings, read_settings
@@ -101,6 +101,8 @@ def _names_in(table: Table, shape: Shape, clues: Clues) -> dict[str, Labels]:
         for key in keys.values():
             labels.note_doubtful_names(table, key)
         if "period" in keys:
+            if not (clues.layout.period_column or clues.layout.period_order):
+                refuse_lone_dates(table, keys["period"], keys["trader"])
             others = [key for key in by_row if key.kind != "period"]
             keys["period"] = in_order(table, keys["period"], others, clues.layout.period_order)
     elif clues.names is not None and shape.across and not table.faults:

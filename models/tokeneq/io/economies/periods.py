@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tokeneq.economy.period_order import listing_order, time_order
-from tokeneq.economy.time_names import DAY_FIRST, MONTH_FIRST
+from tokeneq.economy.period_order import SAME_PERIOD, listing_order, time_order
+from tokeneq.economy.time_names import CYCLES, DAY_FIRST, MONTH_FIRST
+from tokeneq.economy.vocabulary import word_of
 from tokeneq.errors import listed
 from tokeneq.io.tables.labels import Labels, combined_codes
 from tokeneq.io.tables.names import keyword, name_in
@@ -29,7 +30,12 @@ def in_order(
     elif stated is not None and word not in ORDERS:
         order = _named_order(table, names, stated)
     else:
-        order = [as_listed[k] for k in _by_time(table, [names[k] for k in as_listed], word)]
+        unit = word_of(periods.column.heading) if periods.column else ""
+        # Under the heading month, 12 may come before 1.
+        times = [
+            f"{unit} {name}" if unit in CYCLES and name.isdecimal() else name for name in names
+        ]
+        order = [as_listed[k] for k in _by_time(table, [times[k] for k in as_listed], word)]
         if order != sorted(order) and not table.faults:
             by_time = time_order([names[k] for k in order], word).places is not None
             how = "time order" if by_time else "the order that each trader's rows follow"
@@ -42,6 +48,21 @@ def in_order(
     return periods._replace(names=periods.names[order], codes=places[periods.codes])
 
 
+def refuse_lone_dates(table: Table, periods: Labels, traders: Labels) -> None:
+    """If no trader comes back, a `year` is as likely to say when each was surveyed."""
+    column = periods.column
+    if column is None or traders.column is None or column.key == "period" or len(periods.names) < 2:
+        return
+    when = np.empty(len(traders.names), dtype=np.intp)
+    when[traders.codes] = periods.codes
+    if (when[traders.codes] == periods.codes).all():
+        table.fault(
+            "no trader has rows in more than one period. If this only dates the data, pass "
+            "--ignore-column. If they live in different periods, pass --period-order time.",
+            column=column,
+        )
+
+
 def _by_time(table: Table, names: list[str], word: str | None) -> list[int]:
     (order, doubt), given = time_order(names, word), list(range(len(names)))
     advice = _HOW_TO_STATE + (f", or {DAY_FIRST} or {MONTH_FIRST}" if DAY_FIRST in doubt else "")
@@ -52,7 +73,9 @@ def _by_time(table: Table, names: list[str], word: str | None) -> list[int]:
                 "order. For time order pass --period-order time."
             )
         return given
-    if order is None and doubt:
+    if order is None and doubt.endswith(SAME_PERIOD):
+        table.fault(f"{doubt}. If so, spell it one way. If not, list all with --period-order.")
+    elif order is None and doubt:
         table.fault(f"{doubt}. {advice}.")
     elif doubt:
         table.note(f"{doubt}, so the periods run in the file's order. {advice}.")

@@ -1,5 +1,6 @@
 """The policy table, with a row or a column for each parameter."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ def read_policy(table: Table, decimal: str | None) -> dict[str, Any]:
     others = [row for row, cell in enumerate(cells) if _parameter(cell) != PERIOD_ORDER]
     numeric = values.take(np.array(others or [0]))
     numbers, policy = Numbers(table, [numeric], decimal), {}
+    for footnote in table.footnotes:
+        if _parameter(re.split("[:=]", footnote)[0]) in _FIELDS:
+            table.fault(f"{footnote!r} needs the parameter and its value in separate cells.")
     rows: dict[str, int] = {}
     for row, cell in enumerate(cells):
         name = _parameter(cell)

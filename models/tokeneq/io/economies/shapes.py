@@ -59,7 +59,18 @@ def shape_of(table: Table, clues: Clues) -> Shape:
             f"{listed(column.heading for column in values)} are read as {across}s. If they are "
             f"periods, add a column that names the {across}."
         )
+    elif clues.is_first and _end_in_years(values):
+        table.note(
+            f"{listed(column.heading for column in values)} are read as different {across}s. If "
+            "the years are periods, give each its own rows, and a column year."
+        )
     return Shape(keys, across, [_unmarked(column) for column in values], attributes)
+
+
+def _end_in_years(columns: list[Column]) -> bool:
+    """Such as `rice2020` and `rice2021`, which is how Stata reshapes a panel."""
+    stems = [column.heading[:-4] for column in columns if is_year(column.heading[-4:])]
+    return len(set(stems)) < len(stems)
 
 
 def _unmarked(column: Column) -> Column:

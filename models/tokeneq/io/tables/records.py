@@ -47,7 +47,8 @@ def _header_place(label: str, head: list[Record]) -> int:
         ours = len(row) >= least and _KEY_HEADINGS.intersection(map(keyword, row[:3]))
         # A title such as `Country, France` may use these words too, but is narrower.
         if ours or (len(row) >= max(usual, *widths[: k + 1]) and any(map(kind_of, row[:3]))):
-            is_data = numeric[k] or (not ours and widths[place] >= len(row) - 1 > 1)
+            has_corner = not _filled(head[place][1][:1])
+            is_data = numeric[k] or (not ours and widths[place] + has_corner >= len(row))
             names_periods = sum(kind_of(cell) is not None for cell in row[:4]) > 1
             place = place if is_data and place < k and not names_periods else k
             break
@@ -79,6 +80,7 @@ def _batches(table: Table, records: Iterator[Record], width: int) -> Iterator[li
         (first, cells), final = notes[0], notes[-1][0]
         what = f"row {first} was" if first == final else f"rows {first} to {final} were"
         table.note(f"{what} passed over as a footnote: {_filled(cells)[0][:60]!r}.")
+        table.footnotes = [_filled(cells)[0] for _, cells in notes]
         last = [record for record in last if record[0] < first]
     if last:
         yield last

@@ -19,7 +19,7 @@ from tokeneq.io.tables.names import keyword
 NUMBER_LIKE = r"[-+−(]?[.,]?\d[\d.,'’ \x{a0}\x{202f}]*(?:[eE][-+]?\d+)?(?: ?%|/\d+|\))?"
 _REMARKS = re.compile(
     r"(?:.*_)?(?:(?:foot)?notes?|remarks?|comments?|descriptions?|memo|sources?|references?|"
-    r"units?|flags?|labels?|explanation|bemerkung(?:en)?|kommentar|notas?)(?:_?\d+)?:?"
+    r"units?|flags?|labels?|explanation|observations?|updated|bemerkung(?:en)?|kommentar|notas?)(?:_?\d+)?:?"
 )
 
 
@@ -85,6 +85,7 @@ class Table:
     row_numbers: Indices
     separator: str = ""
     faults: list[str] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)  # the first cell of each
     literal: bool = False  # a program wrote it, so every name is as it stands
     is_turned: bool = False  # its rows are the file's columns
 
