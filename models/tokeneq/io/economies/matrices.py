@@ -15,7 +15,7 @@ from tokeneq.io.economies.schema import ATTRIBUTES
 from tokeneq.io.economies.setting_rows import without_setting_rows
 from tokeneq.io.economies.settings import Settings, read_settings
 from tokeneq.io.economies.shapes import Shape, shape_of
-from tokeneq.io.tables import labels, limits
+from tokeneq.io.tables import labels, limits, spellings
 from tokeneq.io.tables.labels import Labels
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Table, first_few
@@ -88,18 +88,18 @@ def _names_in(table: Table, shape: Shape, clues: Clues) -> dict[str, Labels]:
             if len(keys["period"].names) > 1 or shape.across == "period":
                 table.refuse("the endowments have no periods.", keys["period"].column)
             del keys["period"]
-        keys = {kind: labels.matched(table, key, clues.names) for kind, key in keys.items()}
+        keys = {kind: spellings.matched(table, key, clues.names) for kind, key in keys.items()}
     elif not table.literal:
         for kinds in ([kind for kind in keys if kind != shape.across], [shape.across]):
             together = [keys[kind] for kind in kinds if kind]
-            keys |= {key.kind: key for key in labels.unified(table, together)}
+            keys |= {key.kind: key for key in spellings.unified(table, together)}
     by_row = [key for key in keys.values() if key.column]
     labels.refuse_repeats(table, *by_row, advice=_ON_REPEATS)
     if shape.across:
         labels.refuse_repeated_headings(table, keys[shape.across], shape.values)
     if clues.is_first:
         for key in keys.values():
-            labels.note_doubtful_names(table, key)
+            spellings.note_doubtful_names(table, key)
         if "period" in keys:
             if not (clues.layout.period_column or clues.layout.period_order):
                 refuse_lone_dates(table, keys["period"], keys["trader"])

@@ -17,8 +17,6 @@ from tokeneq.io.economies.schema import ECONOMY_TABLES, POLICY
 from tokeneq.io.tables.folders import load_sources
 from tokeneq.io.tables.sources import Source
 
-__all__ = ["EconomyTables", "economy_from", "economy_sources", "read_economy"]
-
 _ONE_AT_A_TIME = threading.Lock()  # catch_warnings is not safe in threads
 
 

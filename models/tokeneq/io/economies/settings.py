@@ -12,9 +12,10 @@ from tokeneq.io.economies import headings
 from tokeneq.io.economies.layout import Clues
 from tokeneq.io.economies.period_columns import one_period_column
 from tokeneq.io.economies.schema import Field
-from tokeneq.io.tables.labels import Labels, labels_in, matched, refuse_repeats
+from tokeneq.io.tables.labels import Labels, labels_in, refuse_repeats
 from tokeneq.io.tables.names import keyword, name_in, plain_form
 from tokeneq.io.tables.numbers import Numbers
+from tokeneq.io.tables.spellings import matched
 from tokeneq.io.tables.table import Column, Table, first_few
 
 Settings = dict[str, "pd.Series[Any]"]  # by Economy's argument: by name, without the empty cells
