@@ -1,37 +1,75 @@
-"""Cheap starting points: individual demands at a rough guess of prices."""
+"""Cheap starting points: each trader's own demand at a rough guess of prices."""
 
-from collections.abc import Sequence
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from tokeneq.arrays import Floats
-from tokeneq.economy.demand.choices import best_holdings
-from tokeneq.economy.demand.tree import Tree
+from tokeneq.economy.demand.choices import quantities
+from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.formulation.start import Start
+from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.guesses import first_guess, given_prices
+from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.system import ReducedSystem
+from tokeneq.solvers.search.interface import Guess
 
 ADJUSTMENT_STEPS = 10
-_LEAST_SPENDING = 0.05  # of a trader's mean share of wealth
+_FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which no price falls to 0
+_Nest = TypeVar("_Nest", Tree, Branch)
 
 
-def _as_nearest_ces(market: Market, closeness: float) -> ReducedSystem:
-    def tree_of(family: Utility, tastes: Tastes) -> Tree:
-        log_weights, elasticities = family.nearest_ces(tastes, closeness)
-        return Tree(slice(None), (), elasticities, log_weights.T * elasticities)
+def rough_is_exact(economy: Economy) -> bool:
+    """Whether the traders of `rough_outcome` are the economy's own, so prices say everything."""
+    return all(
+        family.unique_demand and type(family).tree is not Utility.tree
+        for family in economy.markets[0].families
+    )
 
-    return ReducedSystem([market], np.ones(market.shape[0]), tree_of=tree_of)
+
+def rough_outcome(economy: Economy, guess: Guess, steps: int) -> Outcome:
+    """Demands after some steps of price adjustment. No market need clear.
+
+    A trader whose demand is no known function of prices is taken as a similar CES trader.
+    """
+    periods, traders, goods = economy.shape
+    tables = np.empty(economy.shape), np.empty(economy.shape)
+    outcome = Outcome(
+        np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
+    )
+    over_time = economy.has_periods and (economy.policy.loans or economy.can_hoard)
+    for span, system in ReducedSystem.of(economy, partial(_smooth_tree, over_time=over_time)):
+        if guess is None:
+            prices = first_guess(system)
+        elif isinstance(guess, Outcome):
+            prices = given_prices(system, guess.prices[span], guess.present_values[span])
+        else:
+            prices = given_prices(system, guess[span])
+        _fill(outcome, span, system, _adjusted(system, prices, steps))
+    return outcome
 
 
-def _adjusted(system: ReducedSystem, near: Floats | None, steps: int) -> Floats:
+def _smooth_tree(family: Utility, tastes: Tastes, over_time: bool) -> Tree:
+    if (tree := family.tree(tastes, over_time)) is not None:
+        return _softened(tree)
+    log_weights, elasticities = family.nearest_ces(tastes)
+    return Tree(slice(None), (), elasticities, log_weights.T * elasticities)
+
+
+def _softened(nest: _Nest) -> _Nest:
+    if (own := nest.elasticities) is not None:
+        nest = nest._replace(elasticities=np.where(own == 0, _FOR_FIXED_PROPORTIONS, own))
+    return nest._replace(branches=tuple(_softened(branch) for branch in nest.branches))
+
+
+def _adjusted(system: ReducedSystem, prices: Prices, steps: int) -> Prices:
     """Damped price adjustment: each price follows its own excess demand, and the level the tax."""
-    prices = first_guess(system) if near is None else given_prices(system, near[None])
     caution, previous = np.ones_like(prices.goods), np.zeros_like(prices.goods)
+    taxed = system.priced @ system.wedges > 0
     for _ in range(steps):
         point = system.evaluate(prices)
         demand = np.maximum(point.stocks + point.excess, point.demanded) + 1e-300
@@ -39,59 +77,32 @@ def _adjusted(system: ReducedSystem, near: Floats | None, steps: int) -> Floats:
         change = np.nan_to_num(point.market_gaps / elasticity)
         caution = np.where(change * previous < 0, caution / 2, np.minimum(caution * 1.2, 1.0))
         previous = change
-        level = np.clip(point.tokens.gaps, -4, 4) / 2 * system.wedges[system.priced[0]].any()
-        prices = prices._replace(
-            goods=prices.goods + np.clip(0.7 * caution * change, -4, 4) - level
-        )
-    selling: Floats = np.exp(prices.goods[0]) * system.priced[0]
-    return selling
+        goods = prices.goods + np.clip(0.7 * caution * change, -4, 4)
+        level = np.clip(np.nan_to_num(point.tokens.gaps), -4, 4) / 2 * taxed
+        if system.saving is Saving.LOANS:
+            prices = Prices(goods, prices.tokens + level)
+        else:
+            prices = Prices(goods - level[:, None], prices.tokens)
+    return prices
 
 
-def rough_is_exact(economy: Economy) -> bool:
-    """Whether the traders of `rough_outcome` are the economy's own, so prices say everything."""
-    return not economy.has_periods and economy.market.is_ces
-
-
-def rough_outcome(
-    economy: Economy, near: Floats | None, steps: int, closeness: float = 1.0
-) -> Outcome:
-    """Each period by itself, each trader as the nearest CES trader. `near` are quoted prices."""
-    markets = economy.markets
-    systems = [_as_nearest_ces(market, closeness) for market in markets]
-    selling = np.array(
-        [_adjusted(one, None if near is None else near[k], steps) for k, one in enumerate(systems)]
-    )
-    money = np.array([market.money for market in markets])
-    if economy.periods_are_linked:
-        money += _savings(markets, selling, money)
-    holdings, trades = np.empty(economy.shape), np.empty(economy.shape)
-    for now, (market, system) in enumerate(zip(markets, systems, strict=True)):
-        for cohort in system.cohorts:
-            at, buying = (now, cohort.traders), selling[now] * (1 + market.wedges)
-            owned = market.endowments[cohort.traders]
-            holdings[at], trades[at] = best_holdings(
-                cohort.tree, owned, money[at], selling[now], buying
-            )
-    prices, hoards = markets[0].quoted_prices(selling), np.zeros(money.shape)
-    return Outcome(prices, holdings, trades, hoards, _rough_interest(economy))
-
-
-def _savings(markets: Sequence[Market], selling: Floats, money: Floats) -> Floats:
-    """One who has nothing in some period lives on savings then, and needs a start to match."""
-    wealth = money + [market.endowments @ selling[now] for now, market in enumerate(markets)]
-    totals = (wealth @ markets[0].counts)[:, None]
-    least = _LEAST_SPENDING * np.abs(wealth / totals).mean(axis=0) * totals
-    savings: Floats = np.maximum(least - wealth, 0)
-    return savings
-
-
-def _rough_interest(economy: Economy) -> Floats:
-    path, policy = economy.token_path, economy.policy
-    rates = np.zeros(len(path))
-    if policy.loans and not economy.is_walrasian:
-        patience = np.average(economy.discounts, weights=economy.markets[0].counts)
-        rates[:-1] = path[1:] / path[:-1] / patience - 1
-    return np.maximum(rates, 0.0) if policy.token_life == "durable" else rates
+def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) -> None:
+    terms, market = system.terms(prices), system.markets[0]
+    holdings, trades = outcome.holdings[span], outcome.trades[span]
+    for cohort in system.cohorts:
+        units, owned = cohort.by_row(np.where(system.priced, terms.prices, 1.0)), cohort.endowments
+        chosen = quantities(cohort.choose(terms)[1], units, owned.reshape(len(owned), -1))
+        at = slice(None), cohort.traders
+        holdings[at], trades[at] = (one.reshape(owned.shape).transpose(1, 2, 0) for one in chosen)
+        if system.saving is Saving.OWN_HOARDS:
+            paid = trades[at] * terms.prices[:, None] * (1 + system.wedges * (trades[at] > 0))
+            kept = np.cumsum(cohort.money - paid.sum(axis=2), axis=0)[:-1]
+            outcome.hoards[:-1, cohort.traders] = np.maximum(kept, 0.0) * ~cohort.opens[1:]
+    quoted = market.quoted_prices(terms.prices)
+    values = terms.token_values if system.monetary else quoted.sum(axis=1)
+    outcome.prices[span] = quoted / values[:, None]
+    if system.saving is Saving.LOANS:
+        outcome.interest_rates[:-1] = values[:-1] / values[1:] - 1
 
 
 def start_at(economy: Economy, outcome: Outcome) -> Start:
