@@ -12,6 +12,7 @@ from tokeneq.formulation.components import Expr, new_variable
 from tokeneq.formulation.start import Start
 
 _LEAST_TRADE_SCALE = 1e-4  # of wealth, for a trader who hardly trades at the start
+_MOST_TRADE_SCALE = 1e3  # of all the trade in a good at the start
 
 
 @dataclass(slots=True)
@@ -83,6 +84,9 @@ class Period:
                     + 1e-300
                 )
                 plausible[rows] = np.inf
+        volumes = market.counts @ trades
+        in_thin_market = _MOST_TRADE_SCALE * volumes / market.counts[:, None]
+        plausible = np.minimum(plausible, np.where(volumes > 0, in_thin_market, np.inf))
         self.trade_scales = np.minimum(stocks, plausible)
         self.market_scales = market.counts @ (
             self.trade_scales * (self.wants | (market.endowments > 0))

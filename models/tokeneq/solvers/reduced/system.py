@@ -64,11 +64,16 @@ class ReducedSystem:
         self.moves = np.append(self.priced, [self.monetary and self.scale_is_free] * len(markets))
 
     @classmethod
-    def of(cls, economy: Economy, tree_of: Callable[[Utility, Tastes], Tree] | None = None) -> Iterator[tuple[slice, "ReducedSystem"]]:
+    def of(
+        cls, economy: Economy, tree_of: Callable[[Utility, Tastes], Tree] | None = None
+    ) -> Iterator[tuple[slice, "ReducedSystem"]]:
         """A system for each span of periods that can be solved by itself."""
         if economy.has_periods and (economy.policy.loans or economy.can_hoard):
             saving = Saving.LOANS if economy.policy.loans else Saving.OWN_HOARDS
-            yield slice(None), cls(economy.markets, economy.discounts, saving, economy.can_hoard, tree_of)
+            yield (
+                slice(None),
+                cls(economy.markets, economy.discounts, saving, economy.can_hoard, tree_of),
+            )
             return
         for period, market in enumerate(economy.markets):
             yield slice(period, period + 1), cls([market], economy.discounts, tree_of=tree_of)
