@@ -10,7 +10,6 @@ import tokeneq
 from support import ROOT
 from tokeneq import Economy, NoMonetaryEquilibrium, solve
 from tokeneq.equilibrium.check import check_outcome
-from tokeneq.equilibrium.existence import refuse_if_evident
 from tokeneq.equilibrium.outcome import Outcome
 
 SEASONS = Economy(
@@ -33,16 +32,6 @@ def test_each_season_is_held_to_its_own_critical_rate():
     assert raised.value.critical_tax_rate == pytest.approx((55 / 45) ** 0.5 - 1)
 
 
-def all_hoarded_at_first():
-    """Untaxed barter, then the second season with twice the tokens; a token is worth the same."""
-    later = solve(Economy([[55, 45], [45, 55]], tax_rate=0.05, tokens=2))
-    price = later.prices.iloc[0] * 1.05 * (later.holdings.iloc[0, 1] / 50) ** 0.5
-    holdings = np.array([[[50.0, 50, 0, 0]] * 2, np.hstack([np.zeros((2, 2)), later.holdings])])
-    trades = holdings - [market.endowments for market in SEASONS.markets]
-    prices = np.array([[price, price, 0, 0], [0, 0, *later.prices]])
-    return Outcome(prices, holdings, trades, np.array([[1.0, 1], [0, 0]]), np.zeros(2))
-
-
 @pytest.mark.parametrize(("loans", "life"), list(product([True, False], ["durable", "expiring"])))
 def test_a_season_without_tax_needs_tokens_that_last(loans, life):
     economy = SEASONS.replace(loans=loans, token_life=life)
@@ -50,8 +39,7 @@ def test_a_season_without_tax_needs_tokens_that_last(loans, life):
         solve(economy.replace(tax_rate=[0.2, 0.2, 0, 0]))
     untaxed_first = economy.replace(tax_rate=[0, 0, 0.05, 0.05])
     if life == "durable":
-        assert check_outcome(untaxed_first, all_hoarded_at_first()).passed
-        refuse_if_evident(untaxed_first)
+        assert solve(untaxed_first).periods["hoarded"].iloc[0] == pytest.approx(2)
     else:
         with pytest.raises(NoMonetaryEquilibrium, match="period '1'"):
             solve(untaxed_first)
@@ -102,3 +90,27 @@ def test_the_tax_fixes_the_prices_of_each_island_that_pays_it():
     (note,) = solve(economy.replace(tax_rate=[0.1, 0.1, 0, 0], tokens=[1, 1, 0, 0])).notes
     assert "not determined" in note
     assert "('g3', 'g4')" in note
+
+
+@pytest.mark.parametrize("buyer", ["linear", "leontief"])
+def test_price_levels_are_open_when_trade_could_as_well_wait(buyer):
+    """One trader sells part of a stock, and the other would take it in either period."""
+    stocks = np.array([[[10.0, 0], [0, 1]]] * 2)
+    economy = Economy(
+        stocks, [[1, 2], [3, 0]], utility=["linear", buyer], tax_rate=0.1, tokens=1
+    ).replace(token_life="expiring")
+    result = solve(economy)
+    assert "price levels and interest rates are not determined" in result.notes[0]
+    levels = []
+    for share in (0.4, 0.6):
+        trades = result.outcome.trades.copy()
+        trades[..., 0] = np.outer([share, 1 - share], trades[..., 0].sum(axis=0))
+        levels.append(2 / (0.1 * np.maximum(trades, 0).sum(axis=1) @ [1, 2 / 1.1]))
+        rates = np.array([levels[-1][1] / levels[-1][0] - 1, 0])
+        prices = np.outer(levels[-1], [1, 2 / 1.1])
+        other = Outcome(prices, stocks + trades, trades, np.zeros((2, 2)), rates)
+        assert check_outcome(economy, other).passed
+    assert levels[0][0] > 1.1 * levels[1][0]
+    assert "interest" not in " ".join(solve(economy.replace(discount=[1, 0.9])).notes)
+    with pytest.raises(tokeneq.InputError, match="not determined"):
+        tokeneq.least_growth_without_hoarding(economy)

@@ -10,6 +10,7 @@ from tokeneq.economy.utilities.base import Margins
 from tokeneq.equilibrium.bands import FAR, joint_bands
 from tokeneq.equilibrium.existence import refuse_if_evident
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.timing import timing_is_open
 from tokeneq.equilibrium.valuations import Links, Range, Terms, nobody_trades, own_ranges, terms_of
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
 from tokeneq.solvers.solve import solve
@@ -22,7 +23,8 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
 
     With no hoarding the real allocation is that of expiring tokens, whatever the growth, so one
     solve gives the answer. It may be negative. It is infinite if someone will have nothing later,
-    or if some period's tokens have a value only because they can be hoarded.
+    or if some period's tokens have a value only because they can be hoarded. Raises InputError
+    where interest rates, and so the answer, are not determined.
     """
     if not economy.has_periods or economy.is_walrasian:
         raise InputError("Hoarding needs tokens and at least two periods.")
@@ -31,6 +33,11 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
         result = solve(economy.replace(token_life="expiring"), time_limit=time_limit)
     except NoMonetaryEquilibrium:
         return np.inf
+    if timing_is_open(result.economy, result.outcome):
+        raise InputError(
+            "The growth that stops hoarding is not determined, because interest rates are not: "
+            "some traders would as soon trade in another period. Unequal discounts usually settle that."
+        )
     with np.errstate(all="ignore"):
         if economy.policy.loans:
             # A token must lose present value: 1 + interest is proportional to 1 + growth.

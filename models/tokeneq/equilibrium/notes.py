@@ -8,6 +8,7 @@ from tokeneq.arrays import Flags, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.determinacy import PINNED, goods_in_fixed_proportions, price_groups
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.timing import timing_is_open
 from tokeneq.equilibrium.valuations import nobody_trades
 from tokeneq.errors import listed
 
@@ -26,6 +27,11 @@ def _on_scale(economy: Economy) -> Iterator[str]:
             "With no tokens, nothing taxed is traded and no tax is due, so the price level is not "
             "determined: every condition holds at any price level. Prices are relative, and "
             "sum to 1."
+        )
+    if economy.is_walrasian and economy.has_periods:
+        yield (
+            "Each period's prices are scaled apart, so price levels, inflation and interest rates "
+            "say nothing by themselves."
         )
 
 
@@ -59,6 +65,11 @@ def open_prices(economy: Economy, outcome: Outcome) -> Iterator[str]:
         yield from _on_islands(economy, groups, by_period)
     else:
         yield from _on_untaxed_groups(economy, groups)
+    if timing_is_open(economy, outcome):
+        yield (
+            "The price levels and interest rates are not determined: some traders would as soon "
+            "trade in another period, which would move the tax and the value of tokens with it."
+        )
     rigid = [goods_in_fixed_proportions(economy, outcome, t) for t in range(economy.shape[0])]
     yield from _about(
         economy,
