@@ -48,7 +48,7 @@ def test_hoarding_stops_at_the_least_growth(loans, seed):
     assert hoarded_share(economy, 0.998 * factor - 1) > 1e-6
 
 
-@settings(max_examples=6)
+@FEW
 @given(seeds)
 def test_tokens_have_value_below_the_critical_rate_and_are_needless_above(seed):
     """Above it, prices that support autarky are found and checked, with no help from the proof."""
@@ -68,13 +68,18 @@ def test_exempt_goods_trade_without_tokens_down_to_the_tax_that_closes_a_band(se
     economy = random_economy(seed, goods=3, tokens=0, tax_rate=[0, 0, 1e4])
     low, high = solve(economy).price_bands.iloc[2]
     least = (1 + 1e4) * low / high - 1
-    assert not solve(economy.replace(tax_rate={"g3": 1.01 * least})).trades["g3"].any()
+    result = solve(economy.replace(tax_rate={"g3": 1.01 * least}))
+    assert not result.trades["g3"].any()
+    below = economy.replace(tax_rate={"g3": 0.99 * least})
+    for price in np.linspace(0.97, 1.03, 25) * result.prices["g3"]:
+        prices = [*result.prices[:2], price]
+        assert not tokeneq.check_equilibrium(below, prices, result.holdings).passed
 
 
 def test_the_floor_of_inflation_is_one_and_names_its_period():
     economy = tokeneq.read_economy(ROOT / "tests/cases/inflation-floor")
     floor, _ = range_of(economy, "into period '2'.* about 0.817", inflation=0.02)
-    for rate in (0.8171, 1, 5):
+    for rate in (0.8171, 1, 1.5, 5):
         assert_allclose(design(economy, inflation=rate).result.periods["inflation"][1:], rate)
     range_of(economy, inflation=floor - 1e-3)
     assert range_of(economy, "into period '3'", inflation=[1, -0.5])[0] < 0

@@ -36,7 +36,8 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
     if timing_is_open(result.economy, result.outcome):
         raise InputError(
             "The growth that stops hoarding is not determined, because interest rates are not: "
-            "some traders would as soon trade in another period. Unequal discounts usually settle that."
+            "some traders would as soon trade in another period. Unequal discounts usually "
+            "settle that."
         )
     with np.errstate(all="ignore"):
         if economy.policy.loans:
