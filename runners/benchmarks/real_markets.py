@@ -44,7 +44,7 @@ def _ratings(path: Path) -> None:
     theirs, (prices, holdings) = timed(partial(_eisenberg_gale, values))
     goal(f"Clarabel ({theirs:.1f} s) over ours ({ours:.2f} s)", theirs / ours, at_least=10)
     goal("difference in prices", np.abs(prices / result.prices - 1).max(), at_most=1e-4)
-    error = _error(values, result.prices.to_numpy(), result.holdings.to_numpy())
+    error = _error(values, result.outcome.prices[0], result.outcome.holdings[0])
     goal("our error, against Clarabel's", error, at_most=_error(values, prices, holdings))
     taxed, _ = fastest(partial(tokeneq.solve, economy.replace(tax_rate=0.1, tokens=1)))
     goal(f"Clarabel over ours with a tax of 0.1 ({taxed:.2f} s)", theirs / taxed, at_least=10)

@@ -89,12 +89,13 @@ def description(economy: Economy) -> str:
     market, policy = economy.markets[0], economy.policy
     size = f"{_counted(traders, 'trader')} and {_counted(goods, 'good')}"
     size += f" in {periods} periods" if economy.has_periods else ""
+    size += ", repeated for ever" if economy.ring else ""
     if economy.is_frictionless:
         return f"{size}. No tax and no tokens: Walrasian exchange."
     low, high = market.tax_rates.min(), market.tax_rates.max()
     rate = f"{100 * low:g}%" + f" to {100 * high:g}%" * bool(high > low)
     text = f"{size}. Tax of {rate} on {policy.tax_on}; {market.tokens_issued:g} tokens issued"
-    if economy.has_periods:
+    if economy.is_dated:
         text += f" at first, growing by {100 * policy.token_growth:g}%; {policy.token_life} tokens"
         text += "; loans" if policy.loans else "; no loans"
     return f"{text}."

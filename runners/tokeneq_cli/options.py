@@ -18,7 +18,16 @@ else:
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
-POLICY = ("tax_rate", "tokens", "tax_on", "token_growth", "token_life", "loans")
+POLICY = (
+    "tax_rate",
+    "tokens",
+    "tax_on",
+    "token_growth",
+    "token_life",
+    "loans",
+    "numeraire",
+    "horizon",
+)
 
 
 class _Number(_FloatType):
@@ -91,6 +100,8 @@ policy = together(
     click.option("--token-growth", type=RATE, help="Growth of the issue from period to period."),
     click.option("--token-life", type=words("durable", "expiring"), help="Whether tokens keep."),
     click.option("--loans", type=words("yes", "no"), help="Whether traders may lend."),
+    click.option("--numeraire", metavar="GOOD", help="Without tokens, the good whose price is 1."),
+    click.option("--horizon", type=words("finite", "endless"), help="Whether periods repeat."),
 )
 economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
 method = click.option(

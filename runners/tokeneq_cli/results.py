@@ -44,7 +44,7 @@ def show_equilibrium(result: tokeneq.Equilibrium, digits: int = 4) -> None:
         display.say(f"Note: {note}")
     title = "Relative prices" if economy.is_walrasian else "Prices, in tokens"
     display.table(title, result.prices.to_frame(), digits=digits)
-    if economy.has_periods:
+    if economy.is_dated:
         display.table("Periods", result.periods, digits=digits)
     sheets = display.without_rounding_noise(result.balance_sheets)
     display.table("Balance sheets, per member", sheets, digits=digits)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats, Indices
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.changes import changed, endowments_from, nest_names
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
 from tokeneq.economy.policy import Policy
+from tokeneq.economy.ring import Ring
+from tokeneq.economy.time_faults import time_faults
 from tokeneq.economy.utilities import family_named
 from tokeneq.economy.utilities.base import Nests, Utility
 from tokeneq.errors import InputError, listed
@@ -29,7 +31,9 @@ class Economy:
     per trader, or a mapping by trader. `tax_rate`, `nest` and `nest_elasticity` do so by good.
     `trader_tokens` and `good_tax_rates` make exceptions to a single `tokens` or `tax_rate`.
     `token_scale`, by period, multiplies that period's tokens and transfers on top of the growth.
-    `periods`, `traders` and `goods` name the axes of an array.
+    `numeraire` names the good whose price is 1, in an economy without tokens. With
+    `horizon="endless"` the periods repeat for ever. A trader who wants nothing in a period is not
+    alive then. `periods`, `traders` and `goods` name the axes of an array.
     """
 
     def __init__(
@@ -53,6 +57,8 @@ class Economy:
         token_scale: Any = 1.0,
         token_life: str = "durable",
         loans: bool | str = True,
+        numeraire: Any = None,
+        horizon: str = "finite",
         periods: Any = None,
         traders: Any = None,
         goods: Any = None,
@@ -79,8 +85,9 @@ class Economy:
             tax_rate, good_tax_rates = None, tax_rate
         if isinstance(loans, str):
             loans = {"yes": True, "no": False}.get(loans, loans)
+        numeraire = None if numeraire is None else str(numeraire)
         self.policy: Policy = attempt(
-            Policy, tax_rate, tokens, tax_on, token_growth, token_life, loans
+            Policy, tax_rate, tokens, tax_on, token_growth, token_life, loans, numeraire, horizon
         )
         self._weights: Floats = attempt(labelled.read_weights, weights, self.axes)
         self._elasticities = numbers(by_trader, elasticity, "elasticity", 2.0)
@@ -150,6 +157,8 @@ class Economy:
         missed = np.zeros_like(unowned)
         tokens, tax_rates, markets = self._tokens(), self._tax_rates(), []
         tastes: dict[Any, Floats] = {}  # periods share one table where they can
+        absences: dict[Any, Flags | None] = {}
+        numeraire = validation.numeraire_place(self.policy.numeraire, self.axes[2], tokens)
         for period, growth in enumerate(self.token_path):
             season = period if self._weights.strides[0] else 0, on_offer[period].tobytes()
             if season not in tastes:
@@ -157,10 +166,14 @@ class Economy:
                 for place, family in enumerate(families):
                     if (fixed := family.fixed_weights()) is not None:
                         weights = np.where((self._family_of == place)[:, None], fixed, weights)
+                absent = ~weights.any(axis=1) if self.has_periods else None
+                absences[season] = absent if absent is not None and absent.any() else None
                 if not on_offer[period].all():
                     missed |= unowned & weights.any(axis=0)
                     weights = weights * on_offer[period]  # a good out of season adds no utility
                 tastes[season] = weights
+            absent = absences[season]
+            paid = growth if absent is None else growth * ~absent
             markets.append(
                 Market(
                     endowments=self._endowments[period],
@@ -169,15 +182,18 @@ class Economy:
                     families=families,
                     family_of=self._family_of,
                     counts=self._counts,
-                    tokens=tokens * growth,
-                    transfers=self._transfers * growth,
+                    tokens=tokens * paid,
+                    transfers=self._transfers * paid,
                     tax_rates=tax_rates,
                     taxes_sales=self.policy.tax_on == "sales",
+                    absent=absent,
+                    numeraire=numeraire,
                 )
             )
         if faults := [
             *validation.unowned_faults(missed, self.axes[2]),
             *validation.economic_faults(tuple(markets), self.axes, self.policy.loans),
+            *time_faults(tuple(markets), self.axes, self.policy, self.discounts),
         ]:
             raise InputError(faults)
         return tuple(markets)
@@ -185,9 +201,18 @@ class Economy:
     @property
     def token_path(self) -> Floats:
         """By period, the multiple of the stated tokens and transfers that is paid out."""
-        growth = (1 + self.policy.token_growth) ** np.arange(len(self.token_scales))
+        growth = (1 + self._growth) ** np.arange(len(self.token_scales))
         path: Floats = growth * self.token_scales
         return path
+
+    @cached_property
+    def _growth(self) -> float:
+        return self.policy.token_growth if self._tokens().any() else 0.0
+
+    @property
+    def stated_money(self) -> tuple[Floats, Floats]:
+        """By trader, the tokens and the transfer that `token_path` multiplies during a life."""
+        return self._tokens(), self._transfers
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -212,7 +237,47 @@ class Economy:
 
     @property
     def has_periods(self) -> bool:
-        return len(self.markets) > 1
+        return self.axes[0].size > 1
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether there is more than one period, if only by the same one coming round again."""
+        return self.has_periods or self.policy.horizon == "endless"
+
+    @cached_property
+    def ring(self) -> Ring | None:
+        """None with a finite horizon."""
+        if self.policy.horizon == "finite":
+            return None
+        return Ring.of(
+            self.shape[0], self._growth, self.discounts, int(self.sure_of_means.argmax())
+        )
+
+    @cached_property
+    def alive(self) -> Flags:
+        """By period and trader."""
+        return np.array([market.alive for market in self.markets])
+
+    @cached_property
+    def lives_on(self) -> Flags:
+        """By period, the traders who are alive both then and in the next."""
+        lives_on: Flags = self.alive & np.roll(self.alive, -1, axis=0)
+        lives_on[-1] &= self.policy.horizon == "endless"
+        return lives_on
+
+    @property
+    def sure_of_means(self) -> Flags:
+        """The traders who have something to spend at any prices that can clear the markets."""
+        money = np.array([market.money for market in self.markets])
+        owners = np.any([market.endowments @ market.scarce > 0 for market in self.markets], axis=0)
+        sure: Flags = (money >= 0).all(axis=0) & (money.any(axis=0) | owners)
+        return sure
+
+    def carried_in(self, hoards: Floats) -> Floats:
+        """The hoards, by period, with which each period begins."""
+        carried = np.roll(hoards, 1, axis=0)
+        carried[0] /= self.ring.growth if self.ring else 1.0
+        return carried
 
     @property
     def periods_are_linked(self) -> bool:

@@ -10,6 +10,7 @@ from tokeneq.arrays import Flags, Floats, Indices, Rows, map_blocks, row_blocks
 from tokeneq.economy.utilities import known_families
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.economy.utilities.ces import Ces
+from tokeneq.economy.utilities.not_alive import NOT_ALIVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,20 @@ class Market:
     transfers: Floats
     tax_rates: Floats  # by good, as the policy states them
     taxes_sales: bool
+    absent: Flags | None = None  # the traders who are not alive, if there are any
+    numeraire: int | None = None  # the good in which prices and transfers are counted
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.endowments.shape[0], self.endowments.shape[1]
+
+    @property
+    def alive(self) -> Flags:
+        return np.ones(len(self.counts), dtype=bool) if self.absent is None else ~self.absent
+
+    def unit(self, prices: Floats) -> float:
+        """Without tokens, what these quoted prices are divided by."""
+        return float(prices.sum() if self.numeraire is None else prices[self.numeraire])
 
     @cached_property
     def supply(self) -> Floats:
@@ -46,6 +57,15 @@ class Market:
         return self.counts @ self.weights > 0
 
     @cached_property
+    def scarce(self) -> Flags:
+        """The goods that someone would take without limit if they were free."""
+        insatiable = np.array([family.insatiable for family in self.families])
+        if insatiable.all():
+            return self.wanted
+        scarce: Flags = insatiable[self.family_of].astype(float) @ self.weights > 0
+        return scarce
+
+    @cached_property
     def money(self) -> Floats:
         """What each trader has to spend before selling anything; negative under a poll tax."""
         return self.tokens + self.transfers
@@ -57,7 +77,7 @@ class Market:
     @property
     def is_ces(self) -> bool:
         """Whether every trader is plain CES or Cobb-Douglas, without nests."""
-        return all(isinstance(family, Ces) for family in self.families)
+        return self.absent is None and all(isinstance(family, Ces) for family in self.families)
 
     @property
     def is_built_in(self) -> bool:
@@ -88,11 +108,15 @@ class Market:
     def by_family(self, block: slice = slice(None)) -> Iterator[tuple[Utility, Rows, Tastes]]:
         """Each family in a block of traders, with its rows, counted from the block's start."""
         weights, elasticities = self.weights[block], self.elasticities[block]
-        if len(self.families) == 1:
-            yield self.families[0], slice(None), Tastes(weights, elasticities)
+        families, family_of = self.families, self.family_of[block]
+        if self.absent is not None:
+            family_of = np.where(self.absent[block], len(families), family_of)
+            families += (NOT_ALIVE,)
+        if len(families) == 1:
+            yield families[0], slice(None), Tastes(weights, elasticities)
             return
-        for place, family in enumerate(self.families):
-            rows = np.flatnonzero(self.family_of[block] == place)
+        for place, family in enumerate(families):
+            rows = np.flatnonzero(family_of == place)
             if rows.size:
                 yield family, rows, Tastes(weights[rows], elasticities[rows])
 

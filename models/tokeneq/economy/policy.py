@@ -8,6 +8,7 @@ from tokeneq.errors import InputError, suggestion
 
 TAX_BASES = ("purchases", "sales")
 TOKEN_LIVES = ("durable", "expiring")
+HORIZONS = ("finite", "endless")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Policy:
     token_growth: float = 0.0
     token_life: str = "durable"
     loans: bool = True
+    numeraire: str | None = None
+    horizon: str = "finite"
 
     def __post_init__(self) -> None:
         faults = [
@@ -32,6 +35,7 @@ class Policy:
         for name, word, known in (
             ("tax_on", self.tax_on, TAX_BASES),
             ("token_life", self.token_life, TOKEN_LIVES),
+            ("horizon", self.horizon, HORIZONS),
         ):
             if word not in known:
                 faults.append(

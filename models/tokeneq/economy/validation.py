@@ -7,7 +7,7 @@ import numpy as np
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
-from tokeneq.errors import listed
+from tokeneq.errors import InputError, listed, suggestion
 
 _MOST_CELLS_NAMED = 20
 
@@ -44,24 +44,35 @@ def economic_faults(markets: tuple[Market, ...], axes: Axes, can_save: bool) -> 
     """Numbers that are each in range but do not describe an economy together."""
     periods, traders, goods = axes
     first = markets[0]
+    never_alive = ~np.any([market.alive for market in markets], axis=0)
+    unbalanced = False
     for place, market in enumerate(markets):
         when = f" in period {periods.name(place)!r}" if len(markets) > 1 else ""
-        if (indifferent := market.weights @ np.ones(goods.size) == 0).any():
+        judged = market.alive | (never_alive & (place == 0))
+        if (indifferent := judged & (market.weights @ np.ones(goods.size) == 0)).any():
             yield (
                 f"Trader {_names(traders, indifferent)} wants none of the goods on offer{when}, "
                 "so has no reason to spend. Give a positive weight to a good that someone owns."
             )
-    net, gross = first.counts @ first.transfers, first.counts @ np.abs(first.transfers)
-    if abs(net) > 1e-12 * gross:
-        yield (
-            f"Transfers must sum to zero over all members, but they sum to {net:g}: only the bank "
-            "creates or destroys tokens. Add a trader, such as a government, who gets what "
-            "the others pay."
-        )
-    elif gross and not first.tokens_issued and not first.tax_rates.any():
+        if market.numeraire is not None and not market.wanted[market.numeraire]:
+            yield (
+                f"The numeraire {goods.name(market.numeraire)!r} has no price{when}, because "
+                "nobody owns it or nobody wants it. Choose a good that is always owned and wanted."
+            )
+        net, gross = market.counts @ market.transfers, market.counts @ np.abs(market.transfers)
+        if abs(net) > 1e-12 * gross and not unbalanced:
+            unbalanced, who = True, "" if market.absent is None else f" who are alive{when}"
+            yield (
+                f"Transfers must sum to zero over all members{who}, but they sum to {net:g}: only "
+                "the bank creates or destroys tokens. Add a trader, such as a government, who gets "
+                "what the others pay."
+            )
+    uncounted = first.numeraire is None and not first.tokens_issued and not first.tax_rates.any()
+    if uncounted and not unbalanced and any(market.transfers.any() for market in markets):
         yield (
             "Transfers are counted in tokens, and with no tax and no tokens there is no money to "
-            "count them in. Transfer endowments instead, or set a tax rate and tokens."
+            "count them in. Name a numeraire good for them in the policy, or set a tax rate and "
+            "tokens."
         )
     if (debtors := first.money < 0).any():
         saleable = np.array([market.endowments @ market.wanted > 0 for market in markets])
@@ -72,6 +83,20 @@ def economic_faults(markets: tuple[Market, ...], axes: Axes, can_save: bool) -> 
                 f"Trader {_names(traders, unable)} cannot pay the poll tax at any prices: it "
                 "exceeds the trader's tokens, and the trader owns nothing that anyone wants."
             )
+
+
+def numeraire_place(name: str | None, goods: Axis, tokens: Floats) -> int | None:
+    if name is None:
+        return None
+    names = goods.names().tolist()
+    if name not in names:
+        raise InputError(f"numeraire: there is no good {name!r}." + suggestion(name, names))
+    if tokens.any():
+        raise InputError(
+            f"With tokens, prices are in tokens, so {name!r} cannot be the numeraire. Remove the "
+            "numeraire, or set tax_rate and tokens to 0 for Walrasian exchange."
+        )
+    return names.index(name)
 
 
 def unowned_faults(unowned: Flags, goods: Axis) -> Iterator[str]:

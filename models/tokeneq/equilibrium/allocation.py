@@ -109,9 +109,10 @@ class Allocation:
         columns = dict(self._flows)
         left = columns["tokens"] + columns["transfer"] + columns["sales"]
         left = left - columns["purchases"] - columns["tax"]
-        if self.economy.has_periods:
+        if self.economy.is_dated:
             hoards, rates = self.outcome.hoards, self.outcome.interest_rates
             carried_in, lending = np.zeros((2, *left.shape))
+            carried_in[0] = self.economy.carried_in(hoards)[0]
             for now in range(len(left) - 1):
                 if self.economy.policy.loans:
                     lending[now] = left[now] + carried_in[now] - hoards[now]
@@ -162,18 +163,26 @@ class Allocation:
 
     @property
     def periods(self) -> pd.DataFrame:
-        """Money by period. Inflation prices last period's supply of the goods still on offer."""
-        economy, prices = self.economy, self.outcome.prices
-        basket = self._supplies[:-1] * (self._supplies[1:] > 0)
+        """Money by period. Inflation prices last period's supply of the goods still on offer.
+
+        `velocity` is the value of purchases over the tokens in existence, hoards included.
+        """
+        economy, prices, counts = self.economy, self.outcome.prices, self.economy.markets[0].counts
+        basket = np.roll(self._supplies, 1, axis=0) * (self._supplies > 0)
+        issued = np.array([market.tokens_issued for market in economy.markets])
+        hoarded, rates = self.outcome.hoards @ counts, self.outcome.interest_rates.copy()
         with np.errstate(divide="ignore", invalid="ignore"):
-            inflation = (prices[1:] * basket).sum(axis=1) / (prices[:-1] * basket).sum(axis=1) - 1
-        rates = np.append(self.outcome.interest_rates[:-1], np.nan)
+            inflation = (prices * basket).sum(1) / (economy.carried_in(prices) * basket).sum(1) - 1
+            velocity = self._flows["purchases"] @ counts / (issued + economy.carried_in(hoarded))
+        if economy.ring is None:
+            inflation[0] = rates[-1] = np.nan
         columns = {
-            "tokens_issued": [market.tokens_issued for market in economy.markets],
-            "hoarded": self.outcome.hoards @ economy.markets[0].counts,
+            "tokens_issued": issued,
+            "hoarded": hoarded,
             "interest_rate": rates if economy.policy.loans else np.nan,
             "price_level": self._price_levels,
-            "inflation": np.append(np.nan, inflation),
+            "inflation": inflation,
+            "velocity": np.nan if economy.is_walrasian else velocity,
         }
         return pd.DataFrame(columns, index=economy.periods)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
 from tokeneq.economy.utilities.leontief import Leontief
 from tokeneq.equilibrium.blocks import over_blocks
@@ -67,11 +68,12 @@ def centred(economy: Economy, outcome: Outcome) -> Outcome:
             bounded = idle & (bands.low > -0.75 * FAR) & (bands.high < 0.75 * FAR)
             middle = economy.markets[0].quoted_prices(np.exp((bands.low + bands.high) / 2))
             outcome = replace(outcome, prices=np.where(bounded, middle, prices))
-        return _summing_to_one(economy, outcome) if economy.is_walrasian else outcome
+        return _in_units(economy, outcome) if economy.is_walrasian else outcome
 
 
-def _summing_to_one(economy: Economy, outcome: Outcome) -> Outcome:
-    sums, rates = outcome.prices.sum(axis=1), outcome.interest_rates
+def _in_units(economy: Economy, outcome: Outcome) -> Outcome:
+    sums = np.array(list(map(Market.unit, economy.markets, outcome.prices)))
+    rates = outcome.interest_rates
     if economy.policy.loans:
         rates = np.append((1 + rates[:-1]) * sums[:-1] / sums[1:] - 1, 0.0)
     return replace(outcome, prices=outcome.prices / sums[:, None], interest_rates=rates)

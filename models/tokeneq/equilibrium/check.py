@@ -15,6 +15,7 @@ import pandas as pd
 from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Budget
 from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
@@ -22,7 +23,8 @@ from tokeneq.equilibrium.valuations import margins_by_family, terms_of
 from tokeneq.errors import InputError
 
 TOLERANCE = 1e-8
-_OF_MARKETS = ("market clearing", "token clearing", "prices sum to 1")
+_UNITS = ("prices sum to 1", "the numeraire costs 1")
+_OF_MARKETS = ("market clearing", "token clearing", *_UNITS)
 _ROUNDING = 1e-14  # of a sum of trades
 
 
@@ -122,7 +124,7 @@ def _audit(economy: Economy, outcome: Outcome) -> _Accounts:
 
 def _budget_errors(economy: Economy, outcome: Outcome, accounts: _Accounts) -> Floats:
     money = np.array([market.money for market in economy.markets])
-    carried_in = np.roll(outcome.hoards, 1, axis=0)
+    carried_in = economy.carried_in(outcome.hoards)
     unspent = money + accounts.sales - accounts.purchases + carried_in - outcome.hoards
     turnover = np.abs(money) + accounts.sales + accounts.purchases
     if not economy.policy.loans:
@@ -135,17 +137,27 @@ def _optimality_gaps(economy: Economy, outcome: Outcome, accounts: _Accounts) ->
     """The relative gain from moving a token from its worst use to its best, across periods too."""
     patience = np.arange(len(economy.markets))[:, None] * np.log(economy.discounts)
     best, worst = accounts.best_use + patience, accounts.worst_use + patience
+    ring, drift = economy.ring, np.zeros(len(economy.discounts))
     if economy.policy.loans:
         log_present = np.log(outcome.present_values[:, None])
         best, worst = (best - log_present).max(axis=0), (worst - log_present).min(axis=0)
+        if ring:
+            drift = np.abs(ring.laps + np.log1p(outcome.interest_rates).sum())
     elif economy.policy.token_life == "durable" and not economy.is_walrasian:
+        periods = len(best)
+        if ring:  # a second cycle shows every period all those that follow it
+            best, worst = (np.vstack([uses, uses + ring.laps]) for uses in (best, worst))
+            drift = np.maximum(ring.laps, 0.0) * economy.lives_on.all(axis=0)
         for period in reversed(range(len(best) - 1)):
-            best[period] = np.maximum(best[period], best[period + 1])
-            later = np.where(outcome.hoards[period] > 0, worst[period + 1], np.inf)
+            lives_on, hoards = economy.lives_on[period % periods], outcome.hoards[period % periods]
+            best[period] = np.maximum(best[period], np.where(lives_on, best[period + 1], -np.inf))
+            later = np.where(hoards > 0, worst[period + 1], np.inf)
             worst[period] = np.minimum(worst[period], later)
+        best, worst = best[:periods], worst[:periods]
     with np.errstate(invalid="ignore"):
         gaps = np.where(best == np.inf, np.inf, np.where(best <= worst, 0.0, best - worst))
-    return gaps
+    # A gain that recurs in every cycle tempts anyone who has something to give up for it.
+    return np.maximum(gaps, np.where(worst < np.inf, drift, 0.0))
 
 
 def _token_errors(economy: Economy, outcome: Outcome, accounts: _Accounts) -> Floats:
@@ -156,7 +168,7 @@ def _token_errors(economy: Economy, outcome: Outcome, accounts: _Accounts) -> Fl
     issued = np.array([market.tokens_issued for market in markets])
     if economy.is_walrasian:  # with no tokens to pay it in, no tax may be due
         return _ratio(tax, (taxed * outcome.prices).sum(axis=1))
-    return _ratio(tax + hoarded - np.roll(hoarded, 1) - issued, issued)
+    return _ratio(tax + hoarded - economy.carried_in(hoarded) - issued, issued)
 
 
 def _saving_errors(economy: Economy, outcome: Outcome) -> Floats:
@@ -166,8 +178,11 @@ def _saving_errors(economy: Economy, outcome: Outcome) -> Floats:
     if economy.policy.token_life == "expiring" or economy.is_walrasian:
         return np.where(hoarding, np.inf, 0.0)
     errors = np.where(hoarding, np.abs(rates), np.maximum(-rates, 0.0)) * economy.policy.loans
-    errors[-1] = np.inf if hoarding[-1] else 0.0
-    return errors
+    errors[~economy.lives_on.any(axis=1)] = 0.0
+    # Tokens that are never spent are wasted: at the end of a life, or by being hoarded for ever.
+    held = outcome.hoards > 0
+    for_ever = held.any(axis=1).all() if economy.policy.loans else held.all(axis=0).any()
+    return np.where((held & ~economy.lives_on).any(axis=1) | for_ever, np.inf, errors)
 
 
 def _errors(economy: Economy, outcome: Outcome) -> Iterator[tuple[str, Floats, str]]:
@@ -181,10 +196,11 @@ def _errors(economy: Economy, outcome: Outcome) -> Iterator[tuple[str, Floats, s
     excess = np.where(outcome.prices == 0, np.maximum(excess, 0.0), excess)
     yield "market clearing", _ratio(excess, np.maximum(accounts.bought, accounts.sold)), "good"
     if economy.is_frictionless:
-        yield "prices sum to 1", np.abs(outcome.prices.sum(axis=1) - 1), ""
+        units = np.array(list(map(Market.unit, economy.markets, outcome.prices)))
+        yield _UNITS[economy.policy.numeraire is not None], np.abs(units - 1), ""
     else:
         yield "token clearing", _token_errors(economy, outcome, accounts), ""
-    if economy.has_periods or outcome.hoards.any():
+    if economy.is_dated or outcome.hoards.any():
         yield "hoarding and interest", _saving_errors(economy, outcome), ""
 
 

@@ -101,13 +101,15 @@ def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
             edges.append(np.unique(own[who] * nodes + period * goods + what))
             who, what = np.nonzero(traded | would_sell & at_margin)
             edges.append(np.unique((period * goods + what) * nodes + own[who]))
-    now, later = node_of[:-1], node_of[1:]
+    now, later = node_of, np.roll(node_of, -1, axis=0)
     if links.loans:
-        forward = back = np.ones(now.shape, dtype=bool)
+        forward = back = economy.lives_on
     elif links.hoarding is not None:
-        level = np.abs(np.diff(values.least + links.discounting, axis=0)) <= 2 * TIE
-        back = links.hoarding[:-1]
-        forward = back | level & single[:-1] & single[1:]
+        worth = values.least + links.discounting
+        rises = np.diff(worth, axis=0, append=worth[:1] + (0 if links.laps is None else links.laps))
+        level = (np.abs(rises) <= 2 * TIE) & single & np.roll(single, -1, axis=0)
+        back = links.hoarding
+        forward = back | level & economy.lives_on
     else:
         forward = back = np.zeros(now.shape, dtype=bool)
     edges += [np.unique((now * nodes + later)[forward]), np.unique((later * nodes + now)[back])]

@@ -5,6 +5,7 @@ import numpy as np
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.critical_rate import critical_wedge, has_exact_test
+from tokeneq.equilibrium.steady_paths import why_no_steady_path
 from tokeneq.equilibrium.without_tokens import why_tax_falls_due
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
 
@@ -46,6 +47,8 @@ def _in_period(economy: Economy, period: int) -> str:
 
 def refuse_if_evident(economy: Economy) -> None:
     """Raise NoMonetaryEquilibrium for the cases that need little computation."""
+    if reason := why_no_steady_path(economy):
+        raise NoMonetaryEquilibrium(reason, None)
     if economy.is_frictionless:
         return
     if reason := (_tokenless_obstacle if economy.is_walrasian else _evident_obstacle)(economy):
@@ -83,6 +86,9 @@ def refuse_if_tax_too_high(economy: Economy) -> None:
 
 def hint(economy: Economy) -> str:
     """A likely cause when nothing was found and nothing proved, or an empty string."""
+    if (name := economy.policy.numeraire) is not None and economy.is_frictionless:
+        free = not all(market.scarce[market.numeraire] for market in economy.markets)
+        return f"The numeraire {name!r} may be a free good; try another." * free
     if economy.is_frictionless or not economy.is_walrasian:
         return ""
     return (
@@ -114,8 +120,8 @@ def _evident_obstacle(economy: Economy) -> str | None:
             "wants to end up with one. Tax a good that traders want, or set tokens to 0 as well "
             "for Walrasian exchange."
         )
-    for period in range(len(untaxed))[-1 if economy.can_hoard else 0 :]:
-        if untaxed[period]:
+    for period, lives_on in enumerate(economy.lives_on):
+        if untaxed[period] and not (economy.can_hoard and lives_on.any()):
             return (
                 f"Tokens have no value{_in_period(economy, period)}: nothing that traders want is "
                 "taxed then, so the bank cannot collect tokens that are of no use later. Tax a "

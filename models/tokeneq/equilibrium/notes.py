@@ -20,13 +20,22 @@ def notes_on(economy: Economy, outcome: Outcome) -> list[str]:
 
 
 def _on_scale(economy: Economy) -> Iterator[str]:
+    numeraire = economy.policy.numeraire
+    unit = "sum to 1" if numeraire is None else f"are counted in {numeraire!r}"
+    if economy.ring:
+        yield (
+            "This is the first cycle of a steady path. Holdings repeat in every cycle"
+            + f", and prices and hoards grow by {100 * (economy.ring.growth - 1):.4g}% a cycle"
+            * (not economy.is_walrasian)
+            + "."
+        )
     if economy.is_frictionless:
-        yield "With no tax and no tokens, prices are relative. They sum to 1."
+        yield f"With no tax and no tokens, prices are relative. They {unit}."
     elif economy.is_walrasian:
         yield (
             "With no tokens, nothing taxed is traded and no tax is due, so the price level is not "
             "determined: every condition holds at any price level. Prices are relative, and "
-            "sum to 1."
+            f"{unit}."
         )
     if economy.is_walrasian and economy.has_periods:
         yield (

@@ -19,7 +19,7 @@ class Outcome:
     # trader sells almost all of a good or almost none of it.
     trades: Floats
     hoards: Floats  # by trader: tokens carried into the next period
-    interest_rates: Floats  # on a loan repaid in the next period; 0 in the last
+    interest_rates: Floats  # on a loan repaid in the next period; 0 in a last period
 
     @property
     def present_values(self) -> Floats:

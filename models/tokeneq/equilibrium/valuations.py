@@ -92,6 +92,8 @@ class Links:
     discounting: Floats  # by period and trader: added to a value, to compare it with the first
     loans: bool
     hoarding: Flags | None  # by period and trader; None unless own hoards are the link
+    lives_on: Flags
+    laps: Floats | None = None  # by trader, with an endless horizon: added for the next cycle
 
     @classmethod
     def of(cls, economy: Economy, outcome: Outcome) -> "Links":
@@ -99,8 +101,11 @@ class Links:
             economy.discounts
         )
         if economy.has_periods and economy.policy.loans:
-            return cls(patience - log_of(outcome.present_values)[:, None], True, None)
-        return cls(patience, False, outcome.hoards > 0 if economy.can_hoard else None)
+            return cls(
+                patience - log_of(outcome.present_values)[:, None], True, None, economy.lives_on
+            )
+        hoarding = outcome.hoards > 0 if economy.can_hoard else None
+        return cls(patience, False, hoarding, economy.lives_on, economy.ring and economy.ring.laps)
 
     def from_other_periods(self, own: Range) -> Range:
         """By period and trader, the values that the choices of all other periods allow."""
@@ -109,17 +114,39 @@ class Links:
         if self.loans:
             low = of_the_others(np.maximum, least, -np.inf, 0)
             high = of_the_others(np.minimum, most, np.inf, 0)
-        elif self.hoarding is not None:
-            low[:-1] = np.maximum.accumulate(least[:0:-1])[::-1]
-            high[1:] = np.minimum.accumulate(most[:-1])
-            earlier, later = np.full_like(least[0], -np.inf), np.full_like(most[0], np.inf)
-            for now in range(1, len(least)):
-                carried = np.maximum(earlier, least[now - 1])
-                earlier = np.where(self.hoarding[now - 1], carried, -np.inf)
-                low[now] = np.maximum(low[now], earlier)
-                later = np.where(self.hoarding[-now - 1], np.minimum(later, most[-now]), np.inf)
-                high[-now - 1] = np.minimum(high[-now - 1], later)
+        elif self.hoarding is not None and self.laps is None:
+            low, high = _through_hoards(least, most, self.hoarding, self.lives_on)
+        elif self.hoarding is not None and self.laps is not None:
+            # Each period is the middle of a window that holds every other period twice.
+            periods = len(least)
+            for now in range(periods):
+                cycles, places = np.divmod(np.arange(now - periods + 1, now + periods), periods)
+                least_at, most_at = (
+                    one[places] + np.outer(cycles, self.laps) for one in (least, most)
+                )
+                ends = _through_hoards(
+                    least_at, most_at, self.hoarding[places], self.lives_on[places]
+                )
+                low[now], high[now] = (end[periods - 1] for end in ends)
         return Range(low - self.discounting, high - self.discounting)
+
+
+def _through_hoards(least: Floats, most: Floats, hoarding: Flags, lives_on: Flags) -> Range:
+    """A token can always be kept for later in a life, and brought forward only from a hoard."""
+
+    def reaching(values: Floats, carries: Flags) -> Floats:
+        """The greatest of the earlier values that are carried all the way to each period."""
+        reached = np.full_like(values, -np.inf)
+        for now in range(1, len(values)):
+            carried = np.maximum(reached[now - 1], values[now - 1])
+            reached[now] = np.where(carries[now - 1], carried, -np.inf)
+        return reached
+
+    def from_later(values: Floats, carries: Flags) -> Floats:
+        return reaching(values[::-1], carries[-2::-1])[::-1]
+
+    low = np.maximum(reaching(least, hoarding), from_later(least, lives_on))
+    return Range(low, -np.maximum(reaching(-most, lives_on), from_later(-most, hoarding)))
 
 
 def money_ranges(economy: Economy, outcome: Outcome) -> Range:

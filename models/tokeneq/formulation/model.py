@@ -35,8 +35,12 @@ def _traders_with_means(economy: Economy) -> Flags:
         [(market.endowments @ market.wanted > 0) | (market.money > 0) for market in economy.markets]
     )
     if economy.policy.loans:
-        return np.broadcast_to(means.any(axis=0), means.shape)
-    return np.logical_or.accumulate(means) if economy.can_hoard else means
+        means[:] = means.any(axis=0)
+    elif economy.can_hoard:
+        for period in [*range(len(means))] * 2:  # twice, for a hoard carried round an endless cycle
+            means[period] |= means[period - 1] & economy.lives_on[period - 1]
+    present: Flags = means & economy.alive
+    return present
 
 
 def assemble(
@@ -61,6 +65,8 @@ def assemble(
         define_prices(period)
         if not economy.is_walrasian:
             clearing.define_token_value(period)
+        elif period.market.numeraire is not None:  # transfers are counted in it
+            period.token_value = period.prices[period.market.numeraire]
         if formulation == "compact":
             compact.define_trading(period)
         else:
@@ -70,7 +76,9 @@ def assemble(
             _name_results(period, economy.is_walrasian)
     hoards: budgets.Hoards = {}
     if economy.can_hoard:
-        hoards = (budgets.define_common_hoards if loans else budgets.define_own_hoards)(periods)
+        hoards = (budgets.define_common_hoards if loans else budgets.define_own_hoards)(
+            economy, periods
+        )
     for block, span in spans:
         budgets.define_budgets(block, span, hoards)
         slack = clearing.define_numeraire(block, span)
@@ -95,7 +103,8 @@ def fix_prices(model: Any) -> None:
 
 def _name_results(period: Period, walrasian: bool) -> None:
     """`price` and `holding` in the user's units, for conditions of the user's own."""
-    unit = quicksum(period.prices.values()) if walrasian else period.token_value
+    summed = walrasian and period.market.numeraire is None
+    unit = quicksum(period.prices.values()) if summed else period.token_value
     markups = [1 + wedge if period.market.taxes_sales else 1 for wedge in period.wedges]
     prices = {
         period.good_names[good]: price * markups[good] / unit

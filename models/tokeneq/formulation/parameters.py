@@ -13,16 +13,20 @@ def _fixed(keys: list[Any], values: Any) -> Any:
     return Var(keys, initialize=dict(zip(keys, np.ravel(values).tolist(), strict=True)))
 
 
+def _first_money(economy: Economy) -> list[Any]:
+    """Each trader's tokens and transfer, were the trader alive in the first period."""
+    return [money * economy.token_path[0] for money in economy.stated_money]
+
+
 def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> None:
     first = economy.markets[0]
     traders, goods = economy.traders.tolist(), economy.goods.tolist()
     model.tax_rate = _fixed(goods, first.tax_rates)
-    model.tokens = _fixed(traders, first.tokens)
-    model.transfer = _fixed(traders, first.transfers)
+    model.tokens, model.transfer = (_fixed(traders, money) for money in _first_money(economy))
     for variables in (model.tax_rate, model.tokens, model.transfer):
         variables.fix()
     for period in periods:
-        growth = float(economy.token_path[period.index] / economy.token_path[0])
+        growth = economy.token_path[period.index] / economy.token_path[0] * period.market.alive
         keys = [(trader, good) for trader in traders for good in goods]
         period.block.endowment = endowment = _fixed(keys, period.market.endowments)
         endowment.fix()
@@ -30,8 +34,10 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
         period.wedges = [
             rate / (1 - rate) if first.taxes_sales else rate for rate in model.tax_rate.values()
         ]
-        period.tokens = [growth * tokens for tokens in model.tokens.values()]
-        period.transfers = [growth * transfer for transfer in model.transfer.values()]
+        period.tokens, period.transfers = (
+            [multiple * one for multiple, one in zip(growth.tolist(), money.values(), strict=True)]
+            for money in (model.tokens, model.transfer)
+        )
 
 
 def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Economy:
@@ -40,14 +46,14 @@ def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Ec
     def values(variables: Any) -> Any:
         return np.array([variable.value for variable in variables.values()])
 
-    first = economy.markets[0]
+    first, (tokens, transfers) = economy.markets[0], _first_money(economy)
     endowments = np.reshape([values(period.block.endowment) for period in periods], economy.shape)
     changes = {
         setting: now / economy.token_path[0] if setting in ("trader_tokens", "transfer") else now
         for setting, now, before in (
             ("good_tax_rates", values(model.tax_rate), first.tax_rates),
-            ("trader_tokens", values(model.tokens), first.tokens),
-            ("transfer", values(model.transfer), first.transfers),
+            ("trader_tokens", values(model.tokens), tokens),
+            ("transfer", values(model.transfer), transfers),
             ("endowments", endowments, [market.endowments for market in economy.markets]),
         )
         if not np.array_equal(now, before)

@@ -64,6 +64,8 @@ class Base:
             plain = {
                 k: list(v) if k in _NAMES and v is not None else v for k, v in arguments.items()
             }
+            # Settings that the first release lacked must not change the hash of its economies.
+            plain = {k: v for k, v in plain.items() if not _is_later_default(k, v)}
             return cls((("economy", str(joblib.hash(plain, "sha1"))),), payload)
         # Code can change behind a function's name, so its results are never reused.
         return cls((("economy", f"custom utility, run {uuid.uuid4()}"),), payload)
@@ -76,6 +78,12 @@ class Base:
 
 
 _NAMES = ("periods", "traders", "goods")
+_LATER_DEFAULTS = {"numeraire": None, "horizon": "finite", "subsistence": None, "nests": None}
+
+
+def _is_later_default(name: str, value: Any) -> bool:
+    plain = value is None or isinstance(value, str)
+    return name in _LATER_DEFAULTS and plain and value == _LATER_DEFAULTS[name]
 
 
 @lru_cache(maxsize=1)

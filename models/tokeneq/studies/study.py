@@ -34,7 +34,7 @@ _OUR_FILES = {RECORD, FIGURE, f"{WORKBOOK}.xlsx"} | {
 }
 _PACKAGES = ("tokeneq", "pyomo", "casadi", "numpy", "pandas", "scipy")
 _TEXT = {"scenario", "economy", "status", "message", "method", "period", "trader", "good"}
-_TEXT |= {"tax_on", "token_life", "loans"}
+_TEXT |= {"tax_on", "token_life", "loans", "numeraire", "horizon"}
 _ROWS_PER_BLOCK = 2000
 
 

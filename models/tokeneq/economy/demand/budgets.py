@@ -18,16 +18,22 @@ NOTHING = -1e18  # the scale of a trader with nothing to spend
 
 
 class Pools(NamedTuple):
-    """`first` gives each row the first row of its pool, and is None if every row stands alone."""
+    """`first` gives each row the first row of its pool, and is None if every row stands alone.
+
+    `units` is what each row's unit of value is worth to its pool. Sums are in the row's own unit.
+    """
 
     first: Indices | None = None
+    units: Floats | None = None
 
     def sums(self, values: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """For each of these rows, the sum over its pool."""
         if self.first is None:
             return values
         first = self.first[rows]
-        return np.bincount(first, values)[first].astype(float, copy=False)
+        if self.units is None:
+            return np.bincount(first, values)[first].astype(float, copy=False)
+        return np.bincount(first, values * self.units[rows])[first] / self.units[rows]
 
     def largest(self, values: Floats, rows: Indices | slice = slice(None)) -> Floats:
         if self.first is None:
@@ -59,6 +65,7 @@ class Budgets:
     def __init__(self, demand: Demand, money: Floats, log_patience: Floats | float = 0.0) -> None:
         self.demand, self.money, self.pools = demand, money, Pools()
         self.shifts = demand.log_costs + demand.elasticities * log_patience  # scale less log z
+        self.delays = np.zeros(len(money))  # added to the shifts of rows that a pool takes later
         self.scales = np.full(len(money), NOTHING)
         self.spending = Spending(*np.zeros((3, len(money))))
         worth, wedges = demand.worth, demand.wedges
@@ -71,8 +78,9 @@ class Budgets:
         pools, money, spending = self.pools, self.money, self.spending
         offsets = np.zeros(len(money))
         if pools.first is not None:
-            shifts = self.shifts[rows] - pools.largest(self.shifts[rows], rows)
-            offsets[rows] = np.maximum(shifts - pools.log_sums(shifts, rows), NOTHING)
+            shifts = self.shifts[rows] + self.delays[rows]
+            shifts -= pools.largest(shifts, rows)
+            offsets[rows] = np.fmax(shifts - pools.log_sums(shifts, rows), NOTHING)
 
         def measure(some: Indices, levels: Floats) -> Slope:
             self.scales[some] = scales = levels + offsets[some]

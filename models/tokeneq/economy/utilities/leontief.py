@@ -60,9 +60,10 @@ class Leontief(Utility):
         goods, traders = log_weights.shape
         if not over_time:
             return Tree(slice(None), (), np.zeros(traders), log_weights)
-        log_size = log_of(tastes.weights.sum(axis=1))
+        sizes = tastes.weights.sum(axis=1)
+        log_size = np.log(np.where(sizes > 0, sizes, 1.0))
         basket = Branch(np.arange(goods), (), np.zeros(traders), log_weights - log_size, log_size)
-        return Tree(np.arange(0), (basket,), None, np.zeros((1, traders)))
+        return Tree(np.arange(0), (basket,), None, log_of(1.0 * (sizes > 0))[None])
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         elasticity = _STARTING_ELASTICITY / closeness

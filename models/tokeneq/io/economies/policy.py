@@ -14,6 +14,7 @@ from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Column, Table
 
 _FIELDS = POLICY | {PERIOD_ORDER: Field(PERIOD_ORDER, is_name=True)}
+_NAMING = {name for name, field in _FIELDS.items() if field.is_name}
 _OVER_NAMES = ("parameter", "parameters", "param", "setting", "name", "key", "option", "variable")
 
 
@@ -24,7 +25,7 @@ def _parameter(cell: str) -> str:
 def read_policy(table: Table, decimal: str | None) -> dict[str, Any]:
     table, names, values = _columns(table)
     cells = names.text.to_pylist()
-    others = [row for row, cell in enumerate(cells) if _parameter(cell) != PERIOD_ORDER]
+    others = [row for row, cell in enumerate(cells) if _parameter(cell) not in _NAMING]
     numeric = values.take(np.array(others or [0]))
     numbers, policy = Numbers(table, [numeric], decimal), {}
     for footnote in table.footnotes:

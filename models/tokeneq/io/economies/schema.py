@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Flags, Floats
-from tokeneq.economy.policy import TAX_BASES, TOKEN_LIVES
+from tokeneq.economy.policy import HORIZONS, TAX_BASES, TOKEN_LIVES
 from tokeneq.economy.utilities import known_families
 from tokeneq.errors import require_one_of
 from tokeneq.io.tables.names import keyword
@@ -53,6 +53,8 @@ POLICY = {
     "token_growth": Field("token_growth", -1.0, lowest_allowed=False, is_rate=True),
     "token_life": Field("token_life", words=TOKEN_LIVES),
     "loans": Field("loans", words=("yes", "no")),
+    "numeraire": Field("numeraire", is_name=True),
+    "horizon": Field("horizon", words=HORIZONS),
 }
 TRADERS = {
     "utility": Field("utility", words=tuple(known_families())),

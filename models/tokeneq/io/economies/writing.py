@@ -85,10 +85,12 @@ def _matrix_blocks(economy: Economy, frame: pd.DataFrame, heading: str) -> Itera
 def _policy_table(economy: Economy) -> pd.DataFrame:
     rows = []
     for name, value in asdict(economy.policy).items():
+        if (name, value) == ("horizon", "finite"):
+            continue  # so that the first release can read what it can solve
         if isinstance(value, bool):
             rows.append((name, "yes" if value else "no"))
         elif isinstance(value, str):
-            rows.append((name, value))
+            rows.append((name, exact(value)))
         elif value is not None:
             rows.append((name, (rate_as_text if POLICY[name].is_rate else repr)(float(value))))
     if economy.has_periods:

@@ -43,7 +43,7 @@ def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Ch
         "allocation", ["trader", "good"], ["endowment", "bought", "sold", "holding"]
     )
     hoards, rates = np.zeros(economy.shape[:2]), np.zeros(economy.shape[0])
-    if economy.has_periods:
+    if economy.is_dated:
         hoards = saved.numbers("balance_sheets", ["trader"], ["hoarding"])[0]
         rates = np.nan_to_num(saved.numbers("periods", [], ["interest_rate"])[0])
     offered = np.array([market.supply > 0 for market in economy.markets])
@@ -58,10 +58,12 @@ def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Ch
         _difference("allocation", "bought", bought, np.maximum(outcome.trades, 0.0)),
     ]
     derived = {"balance_sheets": result.balance_sheets, "welfare": result.welfare}
-    if economy.has_periods:
+    if economy.is_dated:
         derived["periods"] = result.periods
     for name in derived.keys() & saved.tables.keys():
         frame, keys = derived[name], [] if name == "periods" else ["trader"]
+        if not any(column.key == "velocity" for column in saved.tables[name].columns):
+            frame = frame.drop(columns="velocity", errors="ignore")  # the first release had none
         # A balance is a difference, so its error is judged against the whole sheet.
         floor = frame.abs().max(axis=1).to_numpy() if name == "balance_sheets" else 0.0
         for heading, values in zip(

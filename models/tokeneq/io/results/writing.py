@@ -99,7 +99,7 @@ def result_tables(result: Allocation, comparison: Comparison | None = None) -> d
         "balance_sheets": [result.balance_sheets.reset_index()],
         "welfare": [welfare.reset_index()],
     }
-    if result.economy.has_periods:
+    if result.economy.is_dated:
         tables["periods"] = [result.periods.reset_index()]
     return tables
 

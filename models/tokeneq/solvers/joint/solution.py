@@ -33,8 +33,9 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
                 good not in period.log_prices and _value(price) < _NOISE * period.start_prices[good]
             )
             prices[now, good] = 0.0 if free else _value(price)
-        units[now] = prices[now].sum() if economy.is_walrasian else _value(period.token_value)
-        prices[now] = market.quoted_prices(prices[now]) / units[now]
+        quoted = market.quoted_prices(prices[now])
+        units[now] = market.unit(quoted) if economy.is_walrasian else _value(period.token_value)
+        prices[now] = quoted / units[now]
         holdings[now], trades[now] = _read_choices(period, market.endowments, assembly.formulation)
     rates = np.append(units[:-1] / units[1:] - 1, 0.0) * economy.policy.loans
     outcome = Outcome(prices, holdings, trades, np.zeros(economy.shape[:2]), rates)
@@ -69,6 +70,8 @@ def _read_hoards(assembly: Assembly, economy: Economy, outcome: Outcome) -> None
     counts = economy.markets[0].counts
     totals = np.zeros(economy.shape[0])
     for (period, trader), hoard in assembly.hoards.items():
+        if period < 0:  # the last period's, as the first inherits it
+            continue
         tokens, issued = _value(hoard), economy.markets[period].tokens_issued
         if trader == EVERYONE:
             totals[period] = tokens if tokens > _NOISE * issued else 0.0
@@ -78,7 +81,8 @@ def _read_hoards(assembly: Assembly, economy: Economy, outcome: Outcome) -> None
         # At zero interest savers do not mind who holds the tokens: share them by savings.
         lending = Allocation(economy, outcome).balance_sheets["lending"].to_numpy()
         savings = np.maximum(lending.reshape(outcome.hoards.shape), 0.0)
-        for period in np.flatnonzero(totals).tolist():
+        savings *= economy.lives_on
+        for period in np.flatnonzero(totals[:-1]).tolist():
             outcome.hoards[period] = savings[period] * totals[period] / (savings[period] @ counts)
             if abs(outcome.interest_rates[period]) < _NOISE:
                 outcome.interest_rates[period] = 0.0

@@ -9,7 +9,7 @@ from tokeneq.arrays import Floats, Rows
 from tokeneq.economy.demand.budgets import Budgets, Plan
 from tokeneq.economy.demand.holdings import Demand
 from tokeneq.economy.demand.tree import Tree
-from tokeneq.solvers.reduced.hoards import pool_own_hoards, pools_from
+from tokeneq.solvers.reduced.hoards import Calendar, pool_own_hoards, pools_from
 from tokeneq.solvers.reduced.substitutes import LEAST_SHARE, Substitutes
 
 
@@ -43,12 +43,15 @@ class Cohort:
         counts: Floats,
         discounts: Floats,
         saving: Saving,
+        calendar: Calendar,
     ) -> None:
         self.traders, self.endowments, self.money, self.counts = traders, endowments, money, counts
         self.tree, self.saving = tree, saving
         self._log_patience = np.outer(np.arange(len(money), dtype=float), np.log(discounts)).ravel()
         self.opens = np.zeros(money.shape, dtype=bool)  # where a pool of periods begins
-        self.opens[0] = True
+        self.opens[0], self._calendar = True, calendar
+        if saving is Saving.OWN_HOARDS:
+            self.opens |= calendar.begins
         self.substitutes = Substitutes(tree) if tree.elasticities is None else None
         self._relative_scales: Floats | None = None
         self._nest_offsets: list[Floats] = []
@@ -84,13 +87,13 @@ class Cohort:
         money = self.money * terms.token_values[:, None]
         budgets = Budgets(demand, money.ravel(), self._log_patience)
         if self.saving is not Saving.NONE:
-            budgets.pools = pools_from(self.opens)
+            budgets.pools = pools_from(self.opens, self._calendar.growth)
         log_wealth = np.log(np.maximum(budgets.pools.sums(budgets.wealth), 1e-300))
         guess = None if self._relative_scales is None else self._relative_scales + log_wealth
         if self._log_z is not None:
             guess, self._log_z = self._log_z * terms.elasticity + budgets.shifts, None
         if self.saving is Saving.OWN_HOARDS:
-            pool_own_hoards(budgets, self.opens, guess)
+            pool_own_hoards(budgets, self.opens, self._calendar, guess)
             log_wealth = np.log(np.maximum(budgets.pools.sums(budgets.wealth), 1e-300))
         else:
             budgets.balance(np.arange(money.size), guess)

@@ -62,7 +62,7 @@ def sampled_guess(system: ReducedSystem) -> Prices:
     """The equilibrium of a sample of traders, scaled to the whole supply, saves the first steps."""
     guess, periods = first_guess(system), len(system.markets)
     step = len(system.discounts) // max(_SAMPLED_TRADERS // periods, 500)
-    if step < 8 or system.may_be_free.any():
+    if step < 8 or system.ring or system.may_be_free.any():
         return guess
     # A random sample, since a file may list its traders in a repeating pattern.
     chosen = np.flatnonzero(np.random.default_rng(0).random(len(system.discounts)) < 1 / step)
@@ -82,6 +82,7 @@ def _sample(market: Market, chosen: np.ndarray) -> Market:
     endowments, tokens, transfers = (
         table[chosen] for table in (market.endowments, market.tokens, market.transfers)
     )
+    living = market.alive[chosen] / (counts @ market.alive[chosen])
     return replace(
         market,
         endowments=endowments
@@ -90,6 +91,7 @@ def _sample(market: Market, chosen: np.ndarray) -> Market:
         elasticities=market.elasticities[chosen],
         family_of=market.family_of[chosen],
         counts=counts,
-        tokens=tokens + (market.tokens_issued - counts @ tokens) / counts.sum(),
-        transfers=transfers - counts @ transfers / counts.sum(),
+        absent=None if market.absent is None else market.absent[chosen],
+        tokens=tokens + living * (market.tokens_issued - counts @ tokens),
+        transfers=transfers - living * (counts @ transfers),
     )

@@ -1,17 +1,20 @@
 """The reduced Newton method."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 
 import numpy as np
 
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.solvers import memory
+from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.guesses import given_prices, sampled_guess
+from tokeneq.solvers.reduced.inheritance import Run, with_inherited_hoard
 from tokeneq.solvers.reduced.outcomes import fill_outcome
 from tokeneq.solvers.reduced.stages import solve_system
 from tokeneq.solvers.reduced.steps import Report, Root
@@ -59,17 +62,28 @@ def reduced_outcome(
 
     `nearness` is about how far the log prices of a guess are from the answer's.
     """
-    periods, traders, goods = economy.shape
-    tables = np.empty(economy.shape), np.empty(economy.shape)
-    outcome = Outcome(
-        np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
-    )
-    converged = True
-    for span, system in ReducedSystem.of(economy):
-        root = _root(system, span, guess, report, patient, nearness)
-        fill_outcome(outcome, span, root)
-        converged &= root.converged
-    return outcome, converged
+
+    def run(systems: Iterable[tuple[slice, ReducedSystem]], start: Guess) -> Run:
+        periods, traders, goods = economy.shape
+        tables = np.empty(economy.shape), np.empty(economy.shape)
+        outcome = Outcome(
+            np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
+        )
+        converged = True
+        for span, system in systems:
+            root = _root(system, span, start, report, patient, nearness)
+            fill_outcome(outcome, span, root)
+            converged &= root.converged
+        return outcome, converged
+
+    def run_with_loans(markets: list[Market], start: Outcome) -> Run:
+        system = ReducedSystem(markets, economy.discounts, Saving.LOANS, durable=True)
+        return run([(slice(None), system)], start)
+
+    first = run(ReducedSystem.of(economy), guess)
+    if economy.ring and economy.policy.loans and economy.can_hoard:
+        return with_inherited_hoard(economy, first, run_with_loans)
+    return first
 
 
 def _root(

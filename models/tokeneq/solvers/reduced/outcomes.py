@@ -3,6 +3,7 @@
 import numpy as np
 
 from tokeneq.arrays import Flags, Floats, map_blocks, row_blocks
+from tokeneq.economy.market import Market
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.hoards import carried
@@ -17,7 +18,9 @@ def fill_outcome(outcome: Outcome, span: slice, root: Root) -> None:
     (log_prices, log_units), free = clear_markets(root, holdings, trades)
     priced = system.priced & ~free
     if not system.monetary:
-        log_units = np.log(system.markets[0].quoted_prices(np.exp(log_prices) * priced).sum(axis=1))
+        quoted = system.markets[0].quoted_prices(np.exp(log_prices) * priced)
+        system.restore_transfers(trades)
+        log_units = np.log(list(map(Market.unit, system.markets, quoted)))
     selling = np.exp(log_prices - log_units[:, None]) * priced
     rates, hoards = np.zeros(len(selling)), np.zeros(holdings.shape[:2])
     if system.saving is Saving.LOANS:
@@ -30,8 +33,8 @@ def fill_outcome(outcome: Outcome, span: slice, root: Root) -> None:
         opens = np.empty(hoards.shape, dtype=bool)
         for cohort in system.cohorts:
             opens[:, cohort.traders] = cohort.opens
-        balances = carried(_unspent(system, selling, trades)[0], opens)
-        hoards[:-1] = np.maximum(balances[:-1], 0.0) * ~opens[1:]
+        balances = carried(_unspent(system, selling, trades)[0], opens, system.cycle_growth)
+        hoards = np.maximum(balances, 0.0) * ~np.roll(opens, -1, axis=0)
     prices = system.markets[0].quoted_prices(selling)
     outcome.prices[span], outcome.hoards[span], outcome.interest_rates[span] = prices, hoards, rates
 
@@ -61,6 +64,8 @@ def _shared_hoards(
     totals = np.maximum(carried((system.issued - taxes)[:, None], opens)[:, 0], 0.0) * hoarding
     present = 1 / np.cumprod(np.append(1.0, 1 + rates[:-1]))[:, None]
     savings = np.maximum(np.cumsum(unspent * present, axis=0), 0.0)
+    alive = np.array([market.alive for market in system.markets])
+    savings *= alive & np.roll(alive, -1, axis=0)
     shares = savings / (savings @ system.markets[0].counts + 1e-300)[:, None]
     hoards: Floats = shares * totals[:, None]
     return hoards

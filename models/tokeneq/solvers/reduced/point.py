@@ -39,6 +39,13 @@ def token_market(
     hoarding = np.zeros(len(taxes), dtype=bool)
     if not system.monetary:
         return TokenMarket(np.zeros(len(taxes)), taxes, hoarding)
+    if system.ring:  # hoards need never run out, so only their changes are known from here
+        changes = issued - taxes - (bought - sold).sum(axis=1)
+        ratio = max((taxes + changes).sum(), 0.01 * taxes.sum()) / issued.sum()
+        hoards = np.cumsum(changes) - np.cumsum(changes).min()
+        sizes = ratio * issued + hoards + np.roll(hoards, 1)
+        gaps = taxes + changes + ratio * issued * (np.log(ratio) - 1)
+        return TokenMarket(gaps / sizes, sizes, hoarding)
     if system.saving is Saving.OWN_HOARDS:
         hoards = np.maximum(np.cumsum(issued - taxes - (bought - sold).sum(axis=1)), 0.0)
         hoards[-1] = 0.0

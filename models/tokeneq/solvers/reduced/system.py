@@ -1,6 +1,7 @@
 """An economy with its traders eliminated: excess demands as a function of log prices alone."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -10,10 +11,12 @@ from tokeneq.arrays import Flags, Floats, Rows, map_blocks
 from tokeneq.economy.demand.tree import Tree
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
+from tokeneq.economy.ring import Ring
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.economy.utilities.nested_ces import NestedCes
 from tokeneq.solvers.reduced.cohort import Cohort, Saving, Terms
 from tokeneq.solvers.reduced.dealer import Dealer, Dealings
+from tokeneq.solvers.reduced.hoards import Calendar
 from tokeneq.solvers.reduced.point import Point, Prices
 from tokeneq.solvers.reduced.substitutes import FIRST_ELASTICITY
 from tokeneq.solvers.reduced.totals import Savers, Totals, add_up
@@ -40,8 +43,14 @@ class ReducedSystem:
         saving: Saving = Saving.NONE,
         durable: bool = False,
         tree_of: Callable[[Utility, Tastes], Tree] | None = None,
+        ring: Ring | None = None,
     ) -> None:
-        self.markets, first = markets, markets[0]
+        self._stated, self.ring = markets, ring if saving is Saving.OWN_HOARDS else None
+        self.cycle_growth = self.ring.growth if self.ring else 1.0
+        self.markets = markets = list(map(_paid_in_kind, markets))
+        first, alive = markets[0], np.array([market.alive for market in markets])
+        self._begins = ~(alive & np.roll(alive, 1, axis=0))
+        self._begins[0] |= self.ring is None
         self.discounts, self.saving, self.durable = discounts, saving, durable
         self._tree_of = tree_of
         self.wedges = first.wedges
@@ -52,7 +61,7 @@ class ReducedSystem:
         self._money = np.array([market.money for market in markets])
         self.cohorts = list(map_blocks(self._cohort, list(self._groups())))
         self.has_substitutes = any(cohort.substitutes for cohort in self.cohorts)
-        self.may_be_free = self.priced & ~np.array([_scarce(market) for market in markets])
+        self.may_be_free = self.priced & ~np.array([market.scarce for market in markets])
         self.elasticity = FIRST_ELASTICITY if self.has_substitutes else 1.0
         self.dealer: Dealer | None = None
         work = first.endowments.size * (_PASSES_FOR_SUBSTITUTES if self.has_substitutes else 1)
@@ -70,10 +79,8 @@ class ReducedSystem:
         """A system for each span of periods that can be solved by itself."""
         if economy.has_periods and (economy.policy.loans or economy.can_hoard):
             saving = Saving.LOANS if economy.policy.loans else Saving.OWN_HOARDS
-            yield (
-                slice(None),
-                cls(economy.markets, economy.discounts, saving, economy.can_hoard, tree_of),
-            )
+            terms = economy.discounts, saving, economy.can_hoard, tree_of, economy.ring
+            yield slice(None), cls(economy.markets, *terms)
             return
         for period, market in enumerate(economy.markets):
             yield slice(period, period + 1), cls([market], economy.discounts, tree_of=tree_of)
@@ -107,7 +114,18 @@ class ReducedSystem:
             markets[0].counts[traders],
             self.discounts[traders],
             self.saving,
+            Calendar(
+                self._begins[:, traders],
+                self.cycle_growth,
+                self.ring.laps[traders] if self.ring else np.zeros(1),
+            ),
         )
+
+    def restore_transfers(self, trades: Floats) -> None:
+        """Make trades run from the stated endowments, which lack any transfers of a numeraire."""
+        for period, market in enumerate(self._stated):
+            if market.numeraire is not None:
+                trades[period, :, market.numeraire] += market.transfers
 
     def terms(self, prices: Prices) -> Terms:
         levels = np.exp(prices.goods) * self.priced
@@ -184,10 +202,10 @@ def _stacked(tables: list[Floats]) -> Floats:
     return tables[0][None] if len(tables) == 1 else np.stack(tables)
 
 
-def _scarce(market: Market) -> Flags:
-    """The goods that someone would take without limit if they were free."""
-    insatiable = np.array([family.insatiable for family in market.families])
-    if insatiable.all():
-        return market.wanted
-    scarce: Flags = insatiable[market.family_of].astype(float) @ market.weights > 0
-    return scarce
+def _paid_in_kind(market: Market) -> Market:
+    """With no tax, a transfer in the numeraire is as good as an endowment of it."""
+    if market.numeraire is None or not market.transfers.any():
+        return market
+    endowments = market.endowments.copy()
+    endowments[:, market.numeraire] += market.transfers
+    return replace(market, endowments=endowments, transfers=np.zeros(len(endowments)))

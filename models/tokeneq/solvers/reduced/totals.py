@@ -56,7 +56,11 @@ class Savers(NamedTuple):
         """That effect in one period, as a matrix by the period and the thing changed."""
         assert self.pools.first is not None
         first = self.pools.first.reshape(self.weights.shape)
-        spent = self.savings * (self.weights[period] * (first == first[period]))
+        shares = self.weights[period] * (first == first[period])
+        if self.pools.units is not None:
+            units = self.pools.units.reshape(first.shape)
+            shares *= units / units[period]
+        spent = self.savings * shares
         spent[:-1, period] = self.savings[:-1, period] * (self.weights[period] - 1)
         slopes: Floats = (spent @ self.shares[:, period].T).transpose(2, 1, 0)
         return slopes

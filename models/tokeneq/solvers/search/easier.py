@@ -38,12 +38,12 @@ def easier_economy(economy: Economy, tastes: float, tax: float) -> Economy:
 
 def _smaller_tax(economy: Economy, share: float) -> dict[str, Any]:
     """Money shrinks with the tax, which keeps prices about the same."""
-    market, issue = economy.markets[0], economy.token_path[0]
+    market, (tokens, transfers) = economy.markets[0], economy.stated_money
     wedges = np.expm1(share * np.log1p(market.wedges))
     return {
         "good_tax_rates": wedges / (1 + wedges) if market.taxes_sales else wedges,
-        "trader_tokens": share * market.tokens / issue,
-        "transfer": share * market.transfers / issue,
+        "trader_tokens": share * tokens,
+        "transfer": share * transfers,
     }
 
 
@@ -70,7 +70,7 @@ def _easier_tastes(economy: Economy, place: float) -> dict[str, Any]:
     else:
         elasticities[leontief] = nearness
         families[leontief] = _CesWithoutNests("ces-share", weights_are_shares=True)
-    logs -= logs.max(axis=(0, 2), keepdims=True)
+    logs -= np.nanmax(logs, axis=(0, 2), keepdims=True)
     return {
         "weights": np.where(logs > -np.inf, np.exp(np.maximum(logs, _LEAST_LOG_WEIGHT)), 0.0),
         "utility": families.tolist(),

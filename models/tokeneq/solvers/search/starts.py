@@ -14,6 +14,7 @@ from tokeneq.equilibrium.valuations import log_valuations, money_values
 from tokeneq.formulation.start import Start
 from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.guesses import first_guess, given_prices
+from tokeneq.solvers.reduced.hoards import carried
 from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.search.interface import Guess
@@ -96,10 +97,13 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
         holdings[at], trades[at] = (one.reshape(owned.shape).transpose(1, 2, 0) for one in chosen)
         if system.saving is Saving.OWN_HOARDS:
             paid = trades[at] * terms.prices[:, None] * (1 + system.wedges * (trades[at] > 0))
-            kept = np.cumsum(cohort.money - paid.sum(axis=2), axis=0)[:-1]
-            outcome.hoards[:-1, cohort.traders] = np.maximum(kept, 0.0) * ~cohort.opens[1:]
+            kept = carried(cohort.money - paid.sum(axis=2), cohort.opens, system.cycle_growth)
+            outcome.hoards[:, cohort.traders] = np.maximum(kept, 0.0) * ~np.roll(
+                cohort.opens, -1, 0
+            )
+    system.restore_transfers(trades)
     quoted = market.quoted_prices(terms.prices)
-    values = terms.token_values if system.monetary else quoted.sum(axis=1)
+    values = terms.token_values if system.monetary else np.array(list(map(market.unit, quoted)))
     outcome.prices[span] = quoted / values[:, None]
     if system.saving is Saving.LOANS:
         outcome.interest_rates[:-1] = values[:-1] / values[1:] - 1

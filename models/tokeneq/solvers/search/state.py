@@ -13,6 +13,7 @@ from tokeneq.equilibrium.bands import centred
 from tokeneq.equilibrium.check import Check, check_outcome
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium, SolverInfo
+from tokeneq.equilibrium.steady_paths import closed
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.search.causes import likely_causes, tokens_worthless
@@ -78,7 +79,7 @@ class Search:
         candidates = [outcome]
         if centre and (moved := centred(economy, outcome)) is not outcome:
             candidates.insert(0, moved)
-        for candidate in candidates:
+        for candidate in (closed(economy, one) for one in candidates):
             check = check_outcome(economy, candidate)
             if check.passed:
                 return Equilibrium(
