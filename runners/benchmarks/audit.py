@@ -13,6 +13,7 @@ import tokeneq
 from tokeneq.equilibrium.outcome import Outcome
 
 _ALLOWED = 1e-6
+_CYCLES = 20
 _UNDERFLOW = 1e-100  # of the supply: a holding that may stand for any smaller one
 
 
@@ -79,16 +80,23 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
             economy.endowments.to_numpy().reshape(economy.shape),
             economy.weights.to_numpy().reshape(economy.shape),
             outcome.holdings, outcome.trades, outcome.prices, outcome.hoards,
-            outcome.interest_rates[:-1],
+            outcome.interest_rates,
         )
     )  # fmt: skip
     if not all((part >= 0).all() and np.isfinite(part).all() for part in (held, prices, hoards)):
         yield "signs"
     counts, dates = traders["count"].to_numpy(), np.arange(len(prices))
     rates = goods["tax_rate"].fillna(policy.tax_rate or 0.0).to_numpy()
-    path = (1 + policy.token_growth) ** dates * economy.token_scales
-    tokens = np.outer(path, traders["tokens"].fillna(policy.tokens or 0.0))
-    money = tokens + np.outer(path, traders["transfer"])
+    stated = traders["tokens"].fillna(policy.tokens or 0.0)
+    growth, endless = 1 + policy.token_growth * stated.any(), policy.horizon == "endless"
+    alive, cycle = weights.any(axis=2), growth ** len(dates)
+    paid = (growth**dates * economy.token_scales)[:, None] * alive
+    tokens, money = paid * stated.to_numpy(), paid * (stated + traders["transfer"]).to_numpy()
+    if (
+        policy.numeraire is not None
+        and (abs(prices[:, goods.index == policy.numeraire] - 1) > _ALLOWED).any()
+    ):
+        yield "numeraire"
     on_sales = policy.tax_on == "sales"
     keeps, pays = prices * (1 - rates * on_sales), prices * (1 + rates * (not on_sales))
     bought, sold, supply = np.maximum(trades, 0), np.maximum(-trades, 0), counts @ owned
@@ -98,24 +106,27 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
     excess, volume = counts @ trades, counts @ (bought + sold)
     if (np.where(prices > 0, np.abs(excess), excess) > _ALLOWED * volume).any():
         yield "markets"
-    carried = np.vstack([0 * hoards[:1], hoards[:-1]])
+    carried = np.vstack([hoards[-1:] / cycle, hoards[:-1]])
     tax, issued = ((counts @ bought) * (pays - keeps)).sum(axis=1), tokens @ counts
     flow = issued + (carried + hoards) @ counts
     if (np.abs(issued + (carried - hoards) @ counts - tax) > _ALLOWED * flow).any():
         yield "tokens"
     durable = policy.token_life == "durable" and bool(issued.any())
-    if hoards[-1].any() or (hoards.any() and not durable):
+    outlives = alive & np.vstack([alive[1:], alive[:1] & endless])
+    if hoards[~outlives].any() or (hoards.any() and not durable):
         yield "hoards"
-    hoarding = hoards[:-1].any(axis=1)
-    if policy.loans and durable and (np.where(hoarding, abs(interest), -interest) > _ALLOWED).any():
+    undercut = np.where(hoards.any(axis=1), abs(interest), -interest)[outlives.any(axis=1)]
+    if policy.loans and durable and (undercut > _ALLOWED).any():
         yield "interest"
 
-    present = np.append(1, 1 / np.cumprod(1 + interest))
+    # An endless cycle is written out often enough to show a gain that builds up.
+    cycles, which = np.divmod(np.arange(len(dates) * (_CYCLES if endless else 1)), len(dates))
+    present = np.append(1, 1 / np.cumprod(1 + interest[which][:-1]))
     income = money + carried + (sold * keeps[:, None]).sum(axis=2)
     outgoings = hoards + (bought * pays[:, None]).sum(axis=2)
     gap, turnover = income - outgoings, np.abs(money) + np.abs(income - money) + outgoings
     if policy.loans:
-        gap, turnover = present @ gap, present @ turnover
+        gap, turnover = present[dates] @ gap, present[dates] @ turnover
     if (np.abs(gap) > _ALLOWED * turnover).any():
         yield "budgets"
 
@@ -132,9 +143,24 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
         periods = zip(
             weights[:, i], held[:, i], _UNDERFLOW * supply, more[:, i], less[:, i], strict=True
         )
-        ranges = np.array([_supporting_values(trader, nests, *period) for period in periods])
-        ranges += dates[:, None] * np.log(economy.discounts[i])
-        if np.isnan(ranges).any() or not _supported(ranges, hoards[:, i], present, saving):
+        ranges = np.array(
+            [
+                _supporting_values(trader, nests, *period) if living else (-np.inf, np.inf)
+                for period, living in zip(periods, alive[:, i], strict=True)
+            ]
+        )[which]
+        ranges += (np.arange(len(which)) * np.log(economy.discounts[i]) - cycles * np.log(cycle))[
+            :, None
+        ]
+        lives = np.split(np.arange(len(which)), np.flatnonzero(~outlives[which, i]) + 1)
+        if (
+            np.isnan(ranges).any()
+            or held[~alive[:, i], i].any()
+            or not all(
+                _supported(ranges[life], hoards[which[life], i], present[life], saving)
+                for life in lives
+            )
+        ):
             yield f"the choice of {trader.Index}"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import tokeneq
 from benchmarks.crossed.features import Features, draw_features, log_uniform
 from benchmarks.crossed.flows import Flows, Unbalanced, flows_with_loans, flows_without_loans
+from benchmarks.crossed.over_time import varied
 from benchmarks.crossed.tastes import fitted_weights
 from tokeneq.arrays import Flags, Floats
 from tokeneq.equilibrium.outcome import Outcome
@@ -26,13 +27,13 @@ class _Roles(NamedTuple):
 
 
 def planted_economy(seed: int) -> tuple[tokeneq.Economy, Outcome]:
-    """Up to 12 traders, 8 goods and 4 periods, and one of the economy's equilibria."""
+    """Up to 12 traders and their heirs, 8 goods and 4 periods, with one equilibrium."""
     random = np.random.default_rng([seed, 1])
     while True:
         features = draw_features(random)
         for _ in range(_DRAWS_FOR_THE_SAME_FEATURES):
             with suppress(Unbalanced):
-                return _plant(random, features)
+                return varied(seed, *_plant(random, features))
 
 
 def _draw_roles(random: np.random.Generator, features: Features) -> _Roles:
