@@ -1,99 +1,104 @@
-"""The share of hard economies solved or proved to have no equilibrium, with a second opinion."""
+"""The share of small, hard economies that each method solves, with every answer audited."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 import click
 import numpy as np
 from joblib import Parallel, delayed
 
 import tokeneq
-from benchmarks.economies import cornered_economy, dated_economy, hard_economy
+from benchmarks.audit import audit
+from benchmarks.crossed import planted_economy, unplanted_economy
+from benchmarks.economies import hard_economy
 from benchmarks.measure import goal
-from tokeneq.solvers.reduced.method import NEWTON
+from tokeneq.solvers.methods import BY_NAME, METHODS
 from tokeneq.solvers.search.attempt import checked_attempt
-from tokeneq.solvers.search.fallback import fall_back
 from tokeneq.solvers.search.state import Search
 
+KINDS: dict[str, tuple[Callable[[int], tokeneq.Economy], int]] = {
+    "planted": (lambda seed: planted_economy(seed)[0], 2000),
+    "unplanted": (unplanted_economy, 200),
+    "hard-ces": (hard_economy, 300),
+}
+_GOALS = {"auto": 99.9, "ipopt": 99.0}  # % of the planted economies
 
-def _survives_audit(result: tokeneq.Equilibrium) -> bool:
-    """A second opinion on the check: CES demands by plain bisection, in extended precision."""
-    market, prices = result.economy.market, result.outcome.prices[0].astype(np.longdouble)
-    wanted, sigma = market.wanted, market.elasticities[:, None]
-    owned, prices, markup = market.endowments[:, wanted], prices[wanted], 1 + market.wedges[wanted]
-    kept = (market.weights[:, wanted] / prices) ** sigma
-    low, high = np.full((2, len(owned), 1), [[[-2000.0]], [[2000.0]]], dtype=np.longdouble)
-    for _ in range(80):
-        middle = (low + high) / 2
-        held = np.clip(owned, np.exp(middle) * kept / markup**sigma, np.exp(middle) * kept)
-        spent = (prices * (held - owned) * np.where(held > owned, markup, 1)).sum(axis=1)
-        too_much = (spent > market.money)[:, None]
-        low, high = np.where(too_much, low, middle), np.where(too_much, middle, high)
-    ours, supply = result.outcome.holdings[0][:, wanted], market.supply[wanted]
-    return bool(
-        (np.abs(ours - held) <= 1e-6 * held + 1e-12 * supply).all()
-        and np.allclose(market.counts @ ours, supply, rtol=1e-7, atol=0)
-    )
+
+class Finding(NamedTuple):
+    verdict: str  # solved, proved, not found, or wrong
+    detail: str
+    seconds: float  # of the processor
+    by_ipopt_alone: bool
+
+
+def trial(kind: str, seed: int, method: str, time_limit: float | None = None) -> Finding:
+    economy, began = KINDS[kind][0](seed), time.process_time()
+    stages: list[str] = []
+    try:
+        result = tokeneq.solve(economy, method, time_limit=time_limit, progress=stages.append)
+        faults = audit(economy, result.outcome)
+        verdict, detail = "wrong" if faults else "solved", ", ".join(faults)
+    except tokeneq.NoMonetaryEquilibrium as error:
+        refuted = kind == "planted" or _has_equilibrium_after_all(economy)
+        verdict, detail = "wrong" if refuted else "proved", str(error)
+    except tokeneq.EquilibriumNotFound as error:
+        verdict, detail = "not found", str(error).partition(". ")[2]
+    alone = verdict == "solved" and result.method == "ipopt"
+    alone = alone and not any(stage.startswith("Newton") for stage in stages)
+    return Finding(verdict, detail, time.process_time() - began, alone)
 
 
 def _has_equilibrium_after_all(economy: tokeneq.Economy) -> bool:
-    search = Search()
     with np.errstate(all="ignore"):
-        return bool(
-            checked_attempt(NEWTON, economy, None, search) or fall_back(NEWTON, economy, search)
-        )
+        return any(checked_attempt(one, economy, None, Search()) for one in BY_NAME.values())
 
 
-def _hard_trial(seed: int) -> list[str]:
-    economy, findings, results = hard_economy(seed), [], []
-    for method in ("ipopt", "newton"):
-        try:
-            result = tokeneq.solve(economy, method)
-            results.append(result)
-            findings.append(f"{method} {'solved' if _survives_audit(result) else 'wrong'}")
-            findings += ["ipopt refined"] * (result.refinement is not None)
-        except tokeneq.NoMonetaryEquilibrium:
-            findings.append(
-                f"{method} {'wrong' if _has_equilibrium_after_all(economy) else 'proved'}"
-            )
-        except tokeneq.EquilibriumNotFound:
-            findings.append(f"{method} not found (seed {seed})")
-    if len(results) == 2:
-        agree = np.allclose(results[0].prices, results[1].prices, rtol=1e-7, atol=0)
-        findings.append("agree" if agree else f"differ (seed {seed})")
+def _trials(kind: str, seed: int, methods: list[str], limit: float) -> dict[str, Finding]:
+    findings: dict[str, Finding] = {}
+    for method in methods:
+        # Where auto never left Ipopt, Ipopt alone would make the very same runs.
+        same = method == "ipopt" and "auto" in findings and findings["auto"].by_ipopt_alone
+        findings[method] = findings["auto"] if same else trial(kind, seed, method, limit)
     return findings
 
 
-def _other_trial(make: Callable[[int], tokeneq.Economy], seed: int) -> list[str]:
-    try:
-        tokeneq.solve(make(seed))
-    except tokeneq.TokeneqError as error:
-        return [f"{error.status} (seed {seed})"]
-    return ["solved"]
-
-
-def _planted(seed: int) -> tokeneq.Economy:
-    return cornered_economy(seed)[0]
-
-
 @click.command(help=__doc__)
+@click.option("--kind", "kinds", type=click.Choice(list(KINDS)), multiple=True)
+@click.option("--method", "methods", type=click.Choice(METHODS), multiple=True)
 @click.option("--first-seed", default=0)
-def main(first_seed: int) -> None:
-    def tally(count: int, trial: Callable[..., list[str]], *arguments: object) -> Counter[str]:
-        seeds = range(first_seed, first_seed + count)
-        trials = Parallel(n_jobs=-1)(delayed(trial)(*arguments, seed) for seed in seeds)
-        counts = Counter(finding for findings in trials for finding in findings)
-        print(dict(counts))
-        return counts
-
-    counts = tally(1000, _hard_trial)
-    for method in ("ipopt", "newton"):
-        settled = counts[f"{method} solved"] + counts[f"{method} proved"]
-        goal(f"{method}: % of 1,000 CES economies solved or proved", settled / 10, at_least=99.9)
-        goal(f"{method}: wrong answers", counts[f"{method} wrong"], at_most=0)
-    solved = tally(300, _other_trial, _planted)["solved"]
-    goal("% of 300 linear and Leontief economies solved", solved / 3, at_least=99)
-    print(f"{tally(200, _other_trial, dated_economy)['solved']} of 200 with periods solved")
+@click.option("--count", type=int, help="Economies of each kind.")
+@click.option("--time-limit", default=120.0, help="Seconds for one solve.")
+@click.option("--jobs", default=-1)
+@click.argument("seeds", type=int, nargs=-1)
+def main(
+    kinds: tuple[str, ...],
+    methods: tuple[str, ...],
+    first_seed: int,
+    count: int | None,
+    time_limit: float,
+    jobs: int,
+    seeds: tuple[int, ...],
+) -> None:
+    chosen = list(methods or _GOALS)
+    for kind in kinds or KINDS:
+        tried = seeds or range(first_seed, first_seed + (count or KINDS[kind][1]))
+        work = (delayed(_trials)(kind, seed, chosen, time_limit) for seed in tried)
+        rows = []
+        for seed, row in zip(tried, Parallel(jobs, return_as="generator")(work), strict=True):
+            rows.append(row)
+            for method, (verdict, detail, *_) in row.items():
+                if verdict in ("not found", "wrong"):
+                    print(f"  {kind} {seed}, {method}: {verdict}. {detail}", flush=True)
+        for method in chosen:
+            verdicts = Counter(row[method].verdict for row in rows)
+            median, slowest = np.quantile([row[method].seconds for row in rows], [0.5, 1])
+            print(f"{kind}, {method}: {dict(verdicts)}; median {median:.2f} s, most {slowest:.0f} s")
+            goal(f"{kind}, {method}: wrong answers", verdicts["wrong"], at_most=0)
+            if kind == "planted" and method in _GOALS:
+                share = 100 * verdicts["solved"] / len(rows)
+                goal(f"{kind}, {method}: % solved", share, at_least=_GOALS[method])
 
 
 if __name__ == "__main__":

@@ -64,15 +64,11 @@ def solve(
 def _tries(
     economy: Economy, methods: list[Method], first: Guess, search: Search
 ) -> Iterator[Equilibrium | None]:
-    """One run of Ipopt costs as much as many of Newton, so only its first may go before them."""
-    leader = methods[0]
-    yield from verdicts(leader, economy, first, search)
-    for method in sorted(methods, key=lambda method: method is IPOPT):
-        if method is not leader:
-            yield from verdicts(method, economy, first, search)
-        if first is not None:
-            yield from verdicts(method, economy, None, search)
-        yield fall_back(method, economy, search)
+    for guess in [None] if first is None else [first, None]:
+        for method in methods:
+            yield from verdicts(method, economy, guess, search)
+    # One run of Ipopt costs as much as many of Newton.
+    yield fall_back(sorted(methods, key=lambda method: method is IPOPT), economy, search)
 
 
 def solve_nearby(economy: Economy, start: Any, **options: Any) -> Equilibrium:

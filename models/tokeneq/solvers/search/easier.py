@@ -28,12 +28,12 @@ class _CesWithoutNests(Ces):
         return self
 
 
-def easier_economy(economy: Economy, tastes: float, tax: float) -> Economy:
-    """Each of `tastes` and `tax` runs from 0, the easiest, to 1, the economy's own."""
-    changes = {} if tastes == 1 else _easier_tastes(economy, tastes)
-    if tax < 1 and not economy.is_walrasian:
-        changes |= _smaller_tax(economy, _LEAST_TAX + (1 - _LEAST_TAX) * tax)
-    return economy.replace(**changes) if changes else economy
+def easier_economy(economy: Economy, place: float) -> Economy:
+    """`place` runs from 0, the easiest, up to but not including 1, the economy itself."""
+    changes = _easier_tastes(economy, place)
+    if not economy.is_walrasian:
+        changes |= _smaller_tax(economy, _LEAST_TAX + (1 - _LEAST_TAX) * place)
+    return economy.replace(**changes)
 
 
 def _smaller_tax(economy: Economy, share: float) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""What any method tries when its first attempt fails: continuation, and then seeded starts."""
+"""What is tried when every method's first attempt fails: continuation, and then seeded starts."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,18 +14,16 @@ from tokeneq.solvers.search.path import follow
 from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_outcome
 from tokeneq.solvers.search.state import Search
 
-_SEEDED_STARTS = 12
+_SEEDED_STARTS = 18
+_SPREADS = (1.0, 0.4, 2.5)  # of the starts, in log prices
 
 
-def fall_back(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
-    return _continued(
-        method, economy, lambda place: easier_economy(economy, place, place), search
-    ) or _from_seeded_starts(method, economy, search)
+def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
+    continued = (_continued(method, economy, search) for method in methods)
+    return next(filter(None, continued), None) or _from_seeded_starts(methods, economy, search)
 
 
-def _continued(
-    method: Method, economy: Economy, economy_at: Callable[[float], Economy], search: Search
-) -> Equilibrium | None:
+def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
     """The method follows the path by itself, from a cold start at the easy end."""
     result: Equilibrium | None = None
 
@@ -33,23 +31,26 @@ def _continued(
         nonlocal result
         search.carry_on(f"continuing from an easier economy, {place:.0%} of the way")
         if place < 1:
-            return rough_attempt(method, economy_at(place), last, search, close=True)
+            return rough_attempt(method, easier_economy(economy, place), last, search, close=True)
         result = checked_attempt(method, economy, last, search, close=True)
         return None if result is None else result.outcome
 
     search.carry_on("solving an easier economy")
-    if (first := rough_attempt(method, economy_at(0.0), None, search)) is not None:
+    if (first := rough_attempt(method, easier_economy(economy, 0.0), None, search)) is not None:
         list(follow(advance, first))
     return result
 
 
-def _from_seeded_starts(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
-    """Price adjustment leads away from an unstable equilibrium, so every other start has none."""
-    centre = rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
+def _from_seeded_starts(
+    methods: Sequence[Method], economy: Economy, search: Search
+) -> Equilibrium | None:
+    """Price adjustment leads away from an unstable equilibrium, so most starts have none."""
+    centres = [rough_outcome(economy, None, steps).prices for steps in (ADJUSTMENT_STEPS, 0)]
     random = np.random.default_rng(0)
     for count in range(_SEEDED_STARTS):
         search.carry_on(f"seeded start {count + 1}")
-        prices = centre * random.lognormal(0, 1, centre.shape)
-        if result := checked_attempt(method, economy, prices, search, close=count % 2 == 1):
-            return result
+        prices = centres[count % 2] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
+        for method in methods:
+            if result := checked_attempt(method, economy, prices, search, close=count % 5 > 0):
+                return result
     return None
