@@ -74,21 +74,3 @@ def cornered_economy(seed: int) -> tuple[tokeneq.Economy, Floats, Floats]:
         transfer=money - tokens,
     )
     return economy, prices, holdings
-
-
-def dated_economy(seed: int) -> tokeneq.Economy:
-    """Two to five periods of CES traders whose fortunes swing, under every kind of policy."""
-    random = np.random.default_rng(seed)
-    periods, traders, goods = (int(random.integers(2, most)) for most in (6, 11, 7))
-    fortunes = random.lognormal(0, 0.7, (periods, traders + 1, 1))
-    return tokeneq.Economy(
-        fortunes * random.lognormal(2, 1.2, (periods, traders + 1, goods)),
-        random.lognormal(0, 0.5, (traders + 1, goods)),
-        elasticity=_log_uniform(random, 0.5, 3, traders + 1),
-        discount=random.uniform(0.85, 1, traders + 1),
-        tax_rate=float(_log_uniform(random, 0.01, 0.2)),
-        tokens=1.0,
-        token_growth=random.uniform(-0.1, 0.3),
-        token_life="expiring" if seed % 4 == 3 else "durable",
-        loans=seed % 4 >= 2,
-    )

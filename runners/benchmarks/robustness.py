@@ -94,7 +94,9 @@ def main(
         for method in chosen:
             verdicts = Counter(row[method].verdict for row in rows)
             median, slowest = np.quantile([row[method].seconds for row in rows], [0.5, 1])
-            print(f"{kind}, {method}: {dict(verdicts)}; median {median:.2f} s, most {slowest:.0f} s")
+            print(
+                f"{kind}, {method}: {dict(verdicts)}; median {median:.2f} s, most {slowest:.0f} s"
+            )
             goal(f"{kind}, {method}: wrong answers", verdicts["wrong"], at_most=0)
             if kind == "planted" and method in _GOALS:
                 share = 100 * verdicts["solved"] / len(rows)

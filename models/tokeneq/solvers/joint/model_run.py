@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 
 from tokeneq.economy.economy import Economy
@@ -37,7 +38,7 @@ class ModelRun:
         self.converged = self.came_near = False
         search.carry_on("building the model")
         # The collector would walk the growing model again and again.
-        with PauseGC(), suppress(ArithmeticError):
+        with PauseGC(), suppress(ArithmeticError, InfeasibleConstraintException):
             self._assembly = assemble(economy, start_at(economy, start), search.formulation)
             self._problem = problem = penalty_form(self._assembly.model)
             if plan.all_goods_scarce and not _forbid_gluts(problem):

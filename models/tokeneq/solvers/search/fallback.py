@@ -7,6 +7,7 @@ import numpy as np
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.errors import InputError
 from tokeneq.solvers.search.attempt import checked_attempt, rough_attempt
 from tokeneq.solvers.search.easier import easier_economy
 from tokeneq.solvers.search.interface import Method
@@ -27,16 +28,23 @@ def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium 
     """The method follows the path by itself, from a cold start at the easy end."""
     result: Equilibrium | None = None
 
+    def on_the_way(place: float, last: Outcome | None) -> Outcome | None:
+        try:
+            easier = easier_economy(economy, place)
+        except InputError:  # a fault of this economy is none of the user's
+            return None
+        return rough_attempt(method, easier, last, search, close=last is not None)
+
     def advance(place: float, last: Outcome) -> Outcome | None:
         nonlocal result
         search.carry_on(f"continuing from an easier economy, {place:.0%} of the way")
         if place < 1:
-            return rough_attempt(method, easier_economy(economy, place), last, search, close=True)
+            return on_the_way(place, last)
         result = checked_attempt(method, economy, last, search, close=True)
         return None if result is None else result.outcome
 
     search.carry_on("solving an easier economy")
-    if (first := rough_attempt(method, easier_economy(economy, 0.0), None, search)) is not None:
+    if (first := on_the_way(0.0, None)) is not None:
         list(follow(advance, first))
     return result
 
