@@ -90,3 +90,18 @@ def test_tables_that_will_not_fit_are_refused(solved, monkeypatch):
     monkeypatch.setattr("tokeneq.analysis.sensitivity.available_bytes", lambda: 1000)
     with pytest.raises(tokeneq.InputError, match="GB of memory"):
         sensitivities(solved)
+
+
+@pytest.mark.parametrize("utility", ["ces", "linear"])
+def test_an_idle_trader_leaves_the_others_their_derivatives(utility):
+    endowments = np.array([[90.0, 10], [10, 90], [50, 50]])
+    economy = tokeneq.Economy(endowments, utility={"t3": utility}, tax_rate=0.2, tokens=[1, 1, 0])
+    found = sensitivities(solve(economy))
+    assert found.welfare.loc["tokens[t3]"].isna().all()
+    for row in (0, 2):
+        step = 1e-4 * np.outer(np.arange(3) == row, [1, 0])
+        up, down = (solve(economy.replace(endowments=endowments + by)) for by in (step, -step))
+        name = f"endowment[t{row + 1},g1]"
+        assert_allclose(found.prices.loc[name], (up.prices - down.prices) / 2e-4, atol=1e-7)
+        gains = (up.welfare - down.welfare)["utility_after"] / 2e-4
+        assert_allclose(found.welfare.loc[name], gains, atol=1e-6)

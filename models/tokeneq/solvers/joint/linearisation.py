@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tokeneq.arrays import Flags, Floats
+from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.equilibrium.valuations import untraded_goods
+from tokeneq.equilibrium.valuations import own_ranges, untraded_goods
 from tokeneq.formulation.model import CLEARING_CONDITIONS, PRICE_VARIABLES
 from tokeneq.formulation.penalty import penalty_form
 from tokeneq.solvers.joint.derivatives.program import Program
@@ -41,6 +42,10 @@ class Tangent:
         for name in economy.goods[idle]:
             self._price_variable(name).fix()
         dropped = {id(model.market_clearing[name]) for name in economy.goods[idle]}
+        # One who trades nothing goes on so, and the budget then leaves the worth of a token open.
+        for name in economy.traders[~outcome.trades[0].any(axis=1) & _content(result)]:
+            model.log_money_value[name].fix()
+            dropped.add(id(model.budget[name]))
         source_of = ComponentMap(zip(problem.model.rows.values(), problem.rows, strict=True))
         for row, source in source_of.items():
             if id(source) in dropped:
@@ -102,6 +107,13 @@ class Tangent:
         )
         slopes: Floats = signs * scales[:, None] * (self._jacobian[markets][:, choices] @ responses)
         return slopes
+
+
+def _content(result: Equilibrium) -> Flags:
+    """The traders who hold something, and to whom a token has a range of values."""
+    least, most = own_ranges(result.economy, result.outcome)
+    content: Flags = ((most - least > TIE) & (most < np.inf))[0]
+    return content
 
 
 def _solve(matrix: Any, right: Floats) -> Floats:
