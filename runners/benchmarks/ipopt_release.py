@@ -20,17 +20,18 @@ _RELEASE = "530facf"
 _CHECKOUT = Path(__file__).parents[2]
 _SEEDS = range(3)
 _SOLVE = """
-import json, sys, time
+import json, psutil, sys, time
 sys.path.insert(0, sys.argv[1])
 import tokeneq
 assert tokeneq.__file__.startswith(sys.argv[1])
 tokeneq.solve(tokeneq.generate_economy(5, 3), "ipopt", ipopt_executable="library")  # the imports
 economy = tokeneq.generate_economy(int(sys.argv[2]), 50, seed=int(sys.argv[3]))
+before = psutil.Process().memory_info().rss / 1e9
 began, cpu = time.perf_counter(), time.process_time()
 result = tokeneq.solve(economy, "ipopt", ipopt_executable="library")
 print(json.dumps({
     "seconds": time.perf_counter() - began, "cpu": time.process_time() - cpu,
-    "iterations": result.iterations, "prices": result.prices.tolist(),
+    "iterations": result.iterations, "prices": result.prices.tolist(), "before": before,
 }))
 """
 
@@ -67,8 +68,8 @@ def _speed(released: Path) -> None:
 def _million() -> None:
     run, economy = _solved("present", _CHECKOUT, 20_000, 0), tokeneq.generate_economy(20_000, 50)
     goal("peak GB for a million pairs", run["gigabytes"], at_most=10)
-    estimate = IPOPT.needed_bytes(economy) / 1e9
-    goal(f"the guard's {estimate:.1f} GB over the peak", estimate / run["gigabytes"], at_least=1)
+    estimate, added = IPOPT.needed_bytes(economy) / 1e9, run["gigabytes"] - run["before"]
+    goal(f"the guard's {estimate:.1f} GB over what the solve added", estimate / added, at_least=1)
     by_newton = tokeneq.solve(economy, "newton").prices.to_numpy()
     goal("difference from Newton's prices", _difference(run["prices"], by_newton), at_most=1e-7)
 

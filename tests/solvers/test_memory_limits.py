@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import tokeneq
-from tokeneq.solvers import memory_limits
+from tokeneq.solvers import memory, memory_limits
 from tokeneq.solvers.memory_limits import room_in_groups
 
 GB, UNLIMITED = 10**9, 9223372036854771712
@@ -71,6 +71,13 @@ def test_a_solve_is_refused_under_a_tight_group(monkeypatch):
     monkeypatch.setattr(memory_limits, "room_in_groups", lambda: [10**8])
     with pytest.raises(tokeneq.InputError, match=r"0\.1 GB is free"):
         tokeneq.solve(tokeneq.generate_economy(1000, 50), "ipopt")
+
+
+def test_ten_gigabytes_admit_a_million_pairs_of_ces_traders_but_not_of_linear_ones(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10 * GB)
+    economy = tokeneq.generate_economy(20_000, 50)
+    assert memory.fits(economy, "ipopt")
+    assert not memory.fits(economy.replace(utility="linear", elasticity=None), "ipopt")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it")

@@ -1,11 +1,14 @@
 """Refusing at once an economy that will not fit in memory."""
 
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.utilities.ces import Ces
 from tokeneq.errors import InputError
 from tokeneq.solvers.memory_limits import available_bytes as available_bytes
 
-# Peak use by trader-good pair, measured by the `large` benchmark and rounded up.
-_IPOPT_BYTES_PER_PAIR = 9_600
+# Peak use by trader-good pair, measured in the benchmarks and rounded up.
+_IPOPT_BYTES_PER_CES_PAIR = 9_600
+_IPOPT_BYTES_PER_OTHER_PAIR = 12_500  # nests and linear tastes add conditions
+_IPOPT_BYTES_PER_TRADER = 5_000
 _NEWTON_BYTES_PER_PAIR = 40
 _NEWTON_BYTES_PER_DATED_PAIR = 120
 _JACOBIAN_COPIES = 8
@@ -15,7 +18,9 @@ _GB = 1e9
 def needed_bytes(economy: Economy, method: str) -> float:
     periods, traders, goods = economy.shape
     if method == "ipopt":
-        return _IPOPT_BYTES_PER_PAIR * periods * traders * goods
+        plain = all(isinstance(family, Ces) for family in economy.markets[0].families)
+        per_pair = _IPOPT_BYTES_PER_CES_PAIR if plain else _IPOPT_BYTES_PER_OTHER_PAIR
+        return periods * traders * (per_pair * goods + _IPOPT_BYTES_PER_TRADER)
     per_pair = _NEWTON_BYTES_PER_DATED_PAIR if periods > 1 else _NEWTON_BYTES_PER_PAIR
     return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
 
