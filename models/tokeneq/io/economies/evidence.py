@@ -18,13 +18,13 @@ def names_listed(tables: Mapping[str, Table]) -> dict[str, set[str]]:
     for kind in ("trader", "good"):
         for column in tables[f"{kind}s"].columns if f"{kind}s" in tables else ():
             if kind not in found and kind_of(column.heading) == kind:
-                found[kind] = set(map(keyword, column.text[:_MOST_NAMES].to_pylist()))
+                found[kind] = set(map(keyword, column.first(_MOST_NAMES).to_pylist()))
     return found
 
 
 def names_any(table: Table, keywords: set[str]) -> bool:
     """Whether a heading or an early cell is one of the keywords."""
-    cells = ([column.heading, *column.text[:_MOST_NAMES].to_pylist()] for column in table.columns)
+    cells = ([column.heading, *column.first(_MOST_NAMES).to_pylist()] for column in table.columns)
     return any(not keywords.isdisjoint(map(keyword, some)) for some in cells)
 
 

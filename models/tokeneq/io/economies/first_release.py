@@ -6,6 +6,8 @@ periods ran as they first appeared. The headings here are that release's, and ne
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from tokeneq.errors import listed
 from tokeneq.io.economies import headings
 from tokeneq.io.economies.shapes import Shape
@@ -33,7 +35,7 @@ def is_written_by_us(tables: Mapping[str, Table]) -> bool:
     keys, others = (tables[n].columns[: dated + 1 + is_long] for n in ("endowments", "preferences"))
     rows = len(tables["traders"])
     for key, other in zip(keys, others, strict=True):
-        if not key.cells.equals(other.cells):
+        if not (key.distinct.equals(other.distinct) and np.array_equal(key.codes, other.codes)):
             return False
         rows *= 1 if key.heading == "trader" else len(key.distinct)
     return rows == len(tables["endowments"])

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from tokeneq.economy.time_names import SEASONS, is_year, readings_of
@@ -82,17 +81,20 @@ def holds_recent_years(column: Column) -> bool:
     def are_recent(cells: Any) -> bool:
         return bool(pc.all(pc.match_substring_regex(cells, r"^(19[5-9]|20[0-4])\d$")).as_py())
 
-    first = column.cells[:3].cast(pa.string()).fill_null("")
-    return len(column.cells) > 1 and are_recent(first) and are_recent(column.distinct)
+    first = column.first(3)
+    return len(first) > 1 and are_recent(first) and are_recent(column.distinct)
 
 
 def holds_integers(column: Column) -> bool:
-    return bool(pc.all(pc.match_substring_regex(column.distinct, r"^\d+$")).as_py())
+    def are_integers(cells: Any) -> bool:
+        return bool(pc.all(pc.match_substring_regex(cells, r"^\d+$")).as_py())
+
+    return are_integers(column.first(20)) and are_integers(column.distinct)
 
 
 def holds_words(column: Column) -> bool:
     """Whether it has some text, and no cell that may be a quantity, even a mistyped one."""
-    if column.is_numeric or _has_quantity(column.cells[:20]):
+    if column.is_numeric or _has_quantity(column.first(20)):
         return False
     stand_ins = pc.match_substring_regex(column.distinct, f"(?i)^({_NO_NUMBER}|)$")
     return not _has_quantity(column.distinct) and not pc.all(stand_ins).as_py()
@@ -113,5 +115,5 @@ def counts_rows(column: Column) -> bool:
         return holds_integers(column)
     if column.key not in _ROW_NUMBERS:
         return False
-    cells = column.text[:100].to_pylist()
+    cells = column.first(100).to_pylist()
     return any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))

@@ -49,7 +49,7 @@ def _best(roles: Roles, kind: str, columns: list[Column]) -> Column:
     words = [word_of(column.heading) for column in columns]
 
     def merit(column: Column) -> tuple[bool, int, int, bool, bool]:
-        matches = column.text[0].as_py() in roles.clues.known(kind)
+        matches = column.first(1)[0].as_py() in roles.clues.known(kind)
         place = words.index(word_of(column.heading))
         is_name = "name" in column.key or not is_identifier(column.heading)
         return matches, len(column.distinct), -place, not column.holds_numbers, is_name

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, row_blocks
 from tokeneq.errors import InputError, listed
 from tokeneq.io.economies.first_release import literal_shape
 from tokeneq.io.economies.layout import KINDS, Clues
@@ -124,16 +124,21 @@ def _filled_in(
             f"{table.label} names {size[1]:,} traders and {size[2]:,} goods in {size[0]:,} "
             f"periods, which is more than the limit of {limits.MOST_CELLS:,} quantities."
         )
-    values, present = np.zeros(size), np.zeros(size[:2], dtype=bool)
-    at = {kind: keys[kind].codes if kind in keys else 0 for kind in KINDS}
-    for place, column in enumerate(shape.values):
+    columns = []
+    for column in shape.values:
         read = numbers.column(column, empty="It may mean none or unknown: write 0 only for none.")
         for row in first_few(read < 0):
             table.fault(f"{read[row]:g} is negative; it must be 0 or more.", row, column)
-        if shape.across:
-            at[shape.across] = keys[shape.across].codes[place]
-        values[at["period"], at["trader"], at["good"]] = read
-        if not place or shape.across != "good":
-            present[at["period"], at["trader"]] = True
+        columns.append(read)
+    values, present = np.zeros(size), np.zeros(size[:2], dtype=bool)
+    strides = dict(zip(KINDS, (size[1] * size[2], size[2], 1), strict=True))
+    by_row = [key for key in keys.values() if key.kind != shape.across]
+    across = keys[shape.across].codes * strides[shape.across] if shape.across else np.zeros(1, int)
+    # A block of rows at a time, since a whole column would touch all of the memory.
+    for rows in row_blocks(len(columns[0]), min(len(columns), 64), cells=1 << 17):
+        starts = sum(key.codes[rows].astype(np.intp) * strides[key.kind] for key in by_row)
+        places = np.add.outer(across, starts)
+        values.reshape(-1)[places] = np.array([read[rows] for read in columns])
+        present.reshape(-1)[places[: 1 if shape.across == "good" else None] // size[2]] = True
     values.flags.writeable = False  # so that the economy need not copy it
     return values, present

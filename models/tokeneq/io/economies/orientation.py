@@ -128,5 +128,5 @@ def _is_known(roles: Roles, column: Column, kind: str) -> bool:
         cell in clues.known(kind)
         or keyword(cell) in (clues.goods if kind == "good" else ())
         or (not column.holds_numbers and keyword(cell) in clues.listed_names.get(kind, ()))
-        for cell in column.text[:20].to_pylist()
+        for cell in column.first(20).to_pylist()
     )

@@ -36,7 +36,7 @@ def _names_periods(roles: Roles, column: Column, chosen: list[Column]) -> bool:
         return True
     if rows_repeat([*roles.sides.values(), *chosen]):
         return True
-    if column.text[0].as_py() in roles.clues.known("period"):
+    if column.first(1)[0].as_py() in roles.clues.known("period"):
         return True
     if word in _CAN_BE_OWNED and not years:
         table.note(

@@ -65,9 +65,24 @@ def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -
 
 def economy_from(arguments: Mapping[str, Any], overrides: Mapping[str, Any]) -> Economy:
     overrides = {name: value for name, value in overrides.items() if value is not None}
-    economy = Economy(**{**arguments, **overrides})
+    economy = Economy(**{**_by_position(arguments), **overrides})
     economy.refuse_idle(overrides)
     return economy
+
+
+def _by_position(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """What is given for every trader, in their order, need not be matched by name again."""
+    plain, traders, goods = dict(arguments), arguments.get("traders"), arguments.get("goods")
+    for name, value in arguments.items():
+        if isinstance(value, pd.Series) and value.index.name == "trader":
+            is_whole = value.index.equals(traders)
+        elif isinstance(value, pd.DataFrame):
+            is_whole = value.columns.equals(goods) and value.index.nlevels == 1
+            is_whole = is_whole and value.index.equals(traders)
+        else:
+            continue
+        plain[name] = value.to_numpy() if is_whole else value
+    return plain
 
 
 def reads_as_at_first(

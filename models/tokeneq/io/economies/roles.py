@@ -1,12 +1,14 @@
 """The columns of a table of traders by goods, while it is being settled which hold names."""
 
-import numpy as np
+import math
+
 import pandas as pd
 
 from tokeneq.economy.vocabulary import is_identifier, kind_of
 from tokeneq.io.economies import headings
 from tokeneq.io.economies.layout import KINDS, Clues
 from tokeneq.io.economies.schema import ATTRIBUTES, VALUE_HEADINGS
+from tokeneq.io.tables.labels import cell_numbers, repeated
 from tokeneq.io.tables.table import Column, Table
 
 Keys = dict[str, Column]  # the columns of names, by kind
@@ -15,8 +17,10 @@ OTHER_SIDE = {"trader": "good", "good": "trader"}
 
 def rows_repeat(columns: list[Column]) -> bool:
     """Whether two rows agree in all of the columns."""
-    codes = {k: np.asarray(one.text.dictionary_encode().indices) for k, one in enumerate(columns)}
-    return not columns or bool(pd.DataFrame(codes).duplicated().any())
+    axes = [(column.codes, len(column.distinct)) for column in columns]
+    if math.prod(size for _, size in axes) >= 2**63:
+        return bool(pd.DataFrame(dict(enumerate(codes for codes, _ in axes))).duplicated().any())
+    return not columns or bool(repeated(cell_numbers(axes)).any())
 
 
 class Roles:

@@ -22,10 +22,10 @@ def without_setting_rows(
     key, known = shape.keys[kind], clues.known(kind)
     words = [name for name, (owner, _) in ATTRIBUTES.items() if owner == shape.across]
     pattern = f"(?i)^'?({'|'.join(words).replace('_', '[_ ]')})$"
-    found = pc.match_substring_regex(key.text, pattern).to_numpy(zero_copy_only=False)
+    found = pc.match_substring_regex(key.distinct, pattern).to_numpy(zero_copy_only=False)
     if not found.any():
         return table, shape, None
-    cells = key.text.to_pylist()
+    found, cells = found[key.codes], key.text.to_pylist()
     for row in np.flatnonzero(found):
         is_name = cells[row] in known or (kind == "good" and keyword(cells[row]) in clues.goods)
         found[row] = not is_name and not cells[row].startswith("'")

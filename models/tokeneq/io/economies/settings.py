@@ -1,6 +1,7 @@
 """The tables of settings for traders, goods and periods."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -69,15 +70,21 @@ def _values(table: Table, numbers: Numbers, column: Column, name: str, field: Fi
         for row in first_few(field.out_of_range(values) | (field.is_rate & (values > 1))):
             read_cell(table, numbers, column, row, name, field)
         return values
-    cells = column.text.to_pylist()
-    read: dict[str, Any] = {}
-    for row, cell in enumerate(cells):
-        if cell not in read or (cell and read[cell] is None):
-            read[cell] = read_cell(table, numbers, column, row, name, field)
+    cells = column.distinct.to_pylist()
+    read = [_word_or_name(cell, name, field) for cell in cells]
+    unknown = np.array([bool(cell) and one is None for cell, one in zip(cells, read, strict=True)])
+    for row in first_few(unknown[column.codes]):
+        read_cell(table, numbers, column, row, name, field)
     if field.is_name and not table.literal:  # one nest, however its spaces were typed
         first: dict[str, str] = {}
-        read = {cell: one and first.setdefault(plain_form(one), one) for cell, one in read.items()}
-    return pd.Series([read[cell] for cell in cells], dtype=object)
+        read = [one and first.setdefault(plain_form(one), one) for one in read]
+    return pd.Series(np.array(read, dtype=object)[column.codes], dtype=object)
+
+
+def _word_or_name(cell: str, name: str, field: Field) -> str | None:
+    with suppress(InputError):
+        return field.word(name, cell) if cell and field.words else name_in(cell) or None
+    return None
 
 
 def read_named_table(

@@ -1,6 +1,5 @@
 """The shape of a table of traders by goods: its names, its quantities and its other columns."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from tokeneq.economy.time_names import is_year
@@ -78,7 +77,7 @@ def _unmarked(column: Column) -> Column:
     marks = name != column.heading and (
         headings.is_reserved(name) or headings.misspelt(keyword(name), ["year"])
     )
-    return replace(column, heading=name) if marks else column
+    return column.headed(name) if marks else column
 
 
 def _is_remark(table: Table, column: Column, across: str | None) -> bool:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 
 from tokeneq.analysis.welfare import Comparison
-from tokeneq.arrays import row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, TokeneqError, require_one_of
 from tokeneq.io.economies.layout import READING
+from tokeneq.io.results.tables import Choice, result_tables
 from tokeneq.io.tables.writing import FORMATS, Blocks, durable, staged, write_tables
 
 FORMAT_VERSION = 1
@@ -80,30 +80,6 @@ def _result_summary(result: Equilibrium, overrides: Mapping[str, Any] | None) ->
     }
 
 
-def _allocation_blocks(result: Allocation) -> Iterator[pd.DataFrame]:
-    periods, traders, goods = result.economy.shape
-    for period in range(periods):
-        for block in row_blocks(traders, goods, cells=1 << 19):
-            yield result.allocation_block(period, block)
-
-
-def result_tables(result: Allocation, comparison: Comparison | None = None) -> dict[str, Blocks]:
-    prices, welfare = result.prices.to_frame(), result.welfare
-    if not isinstance(result, Equilibrium):
-        prices = prices.join(result.excess_demand)
-    if comparison is not None:
-        welfare = welfare.join(comparison.by_trader)
-    tables: dict[str, Blocks] = {
-        "prices": [prices.reset_index()],
-        "allocation": _allocation_blocks(result),
-        "balance_sheets": [result.balance_sheets.reset_index()],
-        "welfare": [welfare.reset_index()],
-    }
-    if result.economy.is_dated:
-        tables["periods"] = [result.periods.reset_index()]
-    return tables
-
-
 def write_result(
     result: Allocation,
     folder: str | Path,
@@ -112,11 +88,16 @@ def write_result(
     comparison: Comparison | None = None,
     least_growth: float | None = None,
     overrides: Mapping[str, Any] | None = None,
+    tables: Choice = None,
 ) -> None:
     """Write `summary.json` and the tables, as `csv`, `parquet` or one `xlsx` workbook.
 
     An earlier result in the folder is replaced, and no other file is touched. `overrides` are the
     keywords that `read_economy` was given, such as `tax_rate`, which `verify` then applies too.
+    `tables` chooses among `prices`, `allocation`, `balance_sheets`, `welfare` and `periods`; by
+    default all are written. Example, without the long table of every trader and good:
+
+        write_result(result, "out", tables=["prices", "welfare"])
     """
     if isinstance(result, Equilibrium):
         summary = _result_summary(result, overrides)
@@ -126,7 +107,7 @@ def write_result(
         summary["effects"] = {k: finite_or_none(v) for k, v in comparison.effects.items()}
     if least_growth is not None:
         summary["least_growth_without_hoarding"] = finite_or_none(least_growth)
-    _publish(Path(folder), {"": (summary, result_tables(result, comparison))}, format)
+    _publish(Path(folder), {"": (summary, result_tables(result, comparison, tables))}, format)
 
 
 def write_results(
@@ -136,6 +117,7 @@ def write_results(
     format: str,
     overrides: Mapping[str, Any],
     notes: Sequence[str],
+    tables: Choice = None,
 ) -> None:
     """Several equilibria, in the folders 1, 2 and so on. `about` has a row for each."""
     rows = json.loads(about.reset_index().to_json(orient="records", double_precision=15))
@@ -145,7 +127,8 @@ def write_results(
     parts: dict[str, _Part] = {"": (whole | {"equilibria": rows, "notes": list(notes)}, {})}
     for number, (result, row) in enumerate(zip(results, rows, strict=True), 1):
         local = {"stable": row["stable"], "index": row["index"]}
-        parts[str(number)] = _result_summary(result, overrides) | local, result_tables(result)
+        own = _result_summary(result, overrides) | local
+        parts[str(number)] = own, result_tables(result, None, tables)
     _publish(folder, parts, format)
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -81,15 +82,15 @@ def _chosen(
         raise InputError(f"{path} holds several economies, in {', '.join(homes)}. Zip only one.")
     home = homes[0] if homes else ""
     names = {file: name for file, name in names.items() if file == home + _last(file)}
-    sources: dict[str, Source] = {}
+    sources: dict[str, tuple[str, Callable[[], Source]]] = {}
     faults, unread = [], []
     second = set(filter(is_second_choice, names))
     for file, load in sorted(files, key=lambda entry: entry[0] in second):
         name = OTHER_NAMES.get(names.get(file, ""), names.get(file, ""))
         if name in known and name not in sources:
-            sources[name] = load()
+            sources[name] = file, load
         elif name in sources and file not in second:
-            faults.append(f"{sources[name].label} and {path / file} are both the {name} table.")
+            faults.append(f"{path / sources[name][0]} and {path / file} are both the {name} table.")
         elif file not in second and (hint := _misspelling(name, known, names.values())):
             # A misspelt table must not be passed over, as its defaults would then apply.
             faults.append(
@@ -99,7 +100,11 @@ def _chosen(
             unread.append(file)
     if faults:
         raise InputError(faults)
-    return {name: sources[name] for name in sorted(sources, key=lambda n: sources[n].label)}, unread
+    order = sorted(sources, key=lambda name: sources[name][0])
+    # Two large files load twice as fast side by side. Those of an archive share one stream.
+    with ThreadPoolExecutor(2 if path.is_dir() else 1) as pool:
+        loaded = pool.map(lambda name: sources[name][1](), order)
+        return dict(zip(order, loaded, strict=True)), unread
 
 
 def _misspelling(name: str, known: Collection[str], present: Collection[str]) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tokeneq.arrays import Indices
+from tokeneq.arrays import Flags, Indices
 from tokeneq.io.tables.names import FOOTNOTE, is_total, name_in, plain_form
 from tokeneq.io.tables.table import Column, Table, first_few
 
@@ -63,9 +63,7 @@ def _labels(table: Table, kind: str, text: Any, codes: Indices, column: Column |
 
 
 def labels_in(table: Table, kind: str, column: Column) -> Labels:
-    encoded = column.text.dictionary_encode()
-    codes = np.asarray(encoded.indices, dtype=np.intp)
-    return _labels(table, kind, encoded.dictionary, codes, column)
+    return _labels(table, kind, column.distinct, column.codes, column)
 
 
 def labels_over(table: Table, kind: str, columns: list[Column]) -> Labels:
@@ -77,7 +75,27 @@ def labels_over(table: Table, kind: str, columns: list[Column]) -> Labels:
 
 def combined_codes(keys: Sequence[Labels]) -> Indices:
     """A number for each row, which is equal where all its names are."""
-    return np.ravel_multi_index([key.codes for key in keys], [len(key.names) for key in keys])
+    return cell_numbers([(key.codes, len(key.names)) for key in keys])
+
+
+def cell_numbers(axes: Sequence[tuple[Any, int]]) -> Indices:
+    """Places in a flattened array, from the codes and the size of each axis."""
+    numbers = np.zeros(max(np.size(codes) for codes, _ in axes), dtype=np.intp)
+    for place, (codes, size) in enumerate(axes):
+        if place:
+            numbers *= size
+        numbers += codes
+    return numbers
+
+
+def repeated(numbers: Indices) -> Flags:
+    """Which of these numbers, none below 0, have come before."""
+    if numbers.size and (span := int(numbers.max()) + 1) <= 16 * numbers.size:
+        seen = np.zeros(span, dtype=bool)  # far quicker than hashing millions of rows
+        seen[numbers] = True
+        if np.count_nonzero(seen) == numbers.size:
+            return np.zeros(numbers.size, dtype=bool)
+    return pd.Index(numbers).duplicated()
 
 
 def _spelled_apart(first: str, second: str) -> str:
@@ -90,7 +108,7 @@ def refuse_repeats(table: Table, *keys: Labels, advice: str = "") -> None:
     """A row's names must be its own."""
     combined = combined_codes(keys)
     advice = advice or "Make them one row, or rename one if they are different."
-    for row in first_few(pd.Index(combined).duplicated()):
+    for row in first_few(repeated(combined)):
         what = ", ".join(f"{key.kind} {key.names[key.codes[row]]!r}" for key in keys)
         first = int((combined == combined[row]).argmax())
         texts = [key.column.text for key in keys if key.column]

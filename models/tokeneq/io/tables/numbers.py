@@ -31,7 +31,8 @@ def _pattern(decimal: str) -> str:
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
-_PLAIN = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
+PLAIN = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
+_PLAIN_WITH = {".": PLAIN, ",": PLAIN.replace(r"\.", ",")}
 
 
 def _read_with(decimal: str, text: str) -> float | None:
@@ -99,10 +100,14 @@ class Numbers:
         """The mark that the table shows itself to use; empty if either is as likely."""
         if self._stated:
             return self._stated
-        texts = [_untyped(column) for column in self._columns if not column.is_numeric]
+        columns = [column for column in self._columns if not column.is_numeric]
         european = self._table.separator == ";"
-        if not european and not any(_contains(text, ",") for text in texts):
+        doubtful = (_untyped(column) for column in columns if column.plain is None)
+        if not european and not any(_contains(text, ",") for text in doubtful):
             return "."
+        if any(_only_read_with(".", ",", one.first(20)) for one in columns if one.typed is None):
+            return "."
+        texts = list(map(_untyped, columns))
         for mark, other in (".,", ",."):
             if any(_only_read_with(mark, other, text) for text in texts):
                 return mark
@@ -110,13 +115,16 @@ class Numbers:
 
     def column(self, column: Column, empty: str | None = None, infinite: bool = False) -> Floats:
         """NaN where a cell is empty, which is a fault if `empty` gives the message."""
+        if column.plain is not None and self._decimal == ".":
+            return column.plain
         if column.is_numeric:
             values = column.numbers
             missing, odd = np.isnan(values), np.isinf(values)
         else:
             text = column.text
-            plain = pc.match_substring_regex(text, _PLAIN if self._decimal == "." else r"^\d+$")
-            values = np.array(pc.if_else(plain, text, None).cast(pa.float64()), dtype=float)
+            pointed = pc.replace_substring(text, ",", ".") if self._decimal == "," else text
+            plain = pc.match_substring_regex(text, _PLAIN_WITH.get(self._decimal or "", r"^\d+$"))
+            values = np.array(pc.if_else(plain, pointed, None).cast(pa.float64()), dtype=float)
             if column.typed is not None:
                 values = np.where(np.isnan(column.typed), values, column.typed)
             missing = pc.equal(text, "").to_numpy(zero_copy_only=False)

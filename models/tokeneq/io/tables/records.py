@@ -20,7 +20,7 @@ Record = tuple[int, Sequence[Cell]]  # with its row number
 
 _KEY_HEADINGS = {"trader", "good", "period", "parameter", "scenario", "economy"}
 _ROWS_SEARCHED_FOR_HEADER = 30
-_MOST_FOOTNOTES = 50
+MOST_FOOTNOTES = 50
 _CELLS_PER_BATCH = 2_000  # rows that live longer keep the garbage collector busy
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?")
 
@@ -61,6 +61,14 @@ def _header_place(label: str, head: list[Record]) -> int:
     return place
 
 
+def heads_its_rows(rows: Sequence[Sequence[Cell]]) -> bool:
+    """Whether the first of a file's first rows, none of them empty, is its header."""
+    try:
+        return _header_place("", list(enumerate(rows[:_ROWS_SEARCHED_FOR_HEADER]))) == 0
+    except InputError:
+        return False
+
+
 def _heads_one_column(above: Record, below: Record) -> bool:
     """pandas writes a Series so, with nothing over the names."""
     return (
@@ -71,8 +79,8 @@ def _heads_one_column(above: Record, below: Record) -> bool:
 def _batches(table: Table, records: Iterator[Record], width: int) -> Iterator[list[Record]]:
     """The rows under the header, less any footnotes."""
     last: list[Record] = []
-    while more := list(islice(records, max(_MOST_FOOTNOTES, _CELLS_PER_BATCH // width))):
-        batch, last = (last + more)[:-_MOST_FOOTNOTES], (last + more)[-_MOST_FOOTNOTES:]
+    while more := list(islice(records, max(MOST_FOOTNOTES, _CELLS_PER_BATCH // width))):
+        batch, last = (last + more)[:-MOST_FOOTNOTES], (last + more)[-MOST_FOOTNOTES:]
         if batch:
             yield batch
     rows = [(number, [cell_text(c).strip(SPACES) for c in cells]) for number, cells in last]

@@ -64,9 +64,12 @@ def _kept_apart(
 
 
 def note_doubtful_names(table: Table, labels: Labels) -> None:
-    names = pa.array(
-        [name.encode(errors="replace") for name in labels.names.tolist()], pa.large_string()
-    )
+    try:
+        names = pa.array(labels.names.to_numpy(), pa.large_string())
+    except UnicodeError:  # half of a surrogate pair
+        names = pa.array(
+            [name.encode(errors="replace") for name in labels.names], pa.large_string()
+        )
     folded = pc.utf8_rtrim(pc.utf8_lower(names), ".,;:*")
     if len(folded.unique()) < len(folded):
         alike = pd.Index(folded.to_pylist(), dtype=object).duplicated(keep=False)
@@ -85,6 +88,8 @@ def note_doubtful_names(table: Table, labels: Labels) -> None:
 def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labels:
     """The labels with the endowments' spelling. Goods may be headings, so their case is free."""
     own = known.get(labels.kind, pd.Index([], dtype=object))
+    if own.equals(labels.names):
+        return labels._replace(names=own)
     strangers = np.flatnonzero(own.get_indexer(labels.names) < 0).tolist()
     if not strangers:
         return labels

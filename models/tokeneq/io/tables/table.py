@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -23,13 +24,20 @@ _REMARKS = re.compile(
 )
 
 
-@dataclass(eq=False)
 class Column:
-    heading: str
-    cells: Any  # an Arrow array of trimmed text, or of numbers
     typed: Floats | None = None  # in a workbook, the cells that are numbers; NaN elsewhere
+    plain: Floats | None = None  # the text as numbers, if all of it is known to be such as -1.5e3
 
-    @property
+    def __init__(self, heading: str, cells: Any, typed: Floats | None = None) -> None:
+        """`cells` is an Arrow array of trimmed text, or of numbers."""
+        self.heading, self.cells, self.typed = heading, cells, typed
+
+    def headed(self, heading: str) -> "Column":
+        column = copy(self)
+        column.heading, column.key = heading, keyword(heading)
+        return column
+
+    @cached_property
     def is_numeric(self) -> bool:
         return not pa.types.is_large_string(self.cells.type)
 
@@ -37,10 +45,19 @@ class Column:
     def text(self) -> Any:
         return self.cells.cast(pa.large_string()).fill_null("")
 
+    def first(self, rows: int) -> Any:
+        """The text of the first rows."""
+        return self.cells[:rows].cast(pa.large_string()).fill_null("")
+
     @cached_property
     def distinct(self) -> Any:
-        """The different cells, as text."""
-        return self.cells.unique().cast(pa.large_string()).fill_null("")
+        """The different cells, as text, in order of appearance."""
+        return self.cells.unique().cast(pa.large_string()).fill_null("").unique()
+
+    @cached_property
+    def codes(self) -> Indices:
+        """For each row, the place of its cell in `distinct`."""
+        return np.asarray(pc.index_in(self.text, self.distinct))
 
     @cached_property
     def holds_numbers(self) -> bool:
@@ -56,9 +73,10 @@ class Column:
 
     def without_na(self) -> "Column":
         """R writes an empty cell as NA. This is for settings that may be empty, never for names."""
-        if self.is_numeric:
+        if self.is_numeric or not pc.any(pc.equal(self.distinct, "NA")).as_py():
             return self
-        return replace(self, cells=pc.if_else(pc.equal(self.text, "NA"), "", self.text))
+        text = pc.if_else(pc.equal(self.text, "NA"), "", self.text)
+        return Column(self.heading, text, self.typed)
 
     def take(self, rows: Indices) -> "Column":
         typed = None if self.typed is None else self.typed[rows]

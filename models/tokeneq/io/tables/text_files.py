@@ -11,8 +11,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from tokeneq.errors import InputError, InputNote
 from tokeneq.io.tables import limits
+from tokeneq.io.tables.clean_text import clean_table
 from tokeneq.io.tables.records import Record, table_from
 from tokeneq.io.tables.sources import Source, too_big
 from tokeneq.io.tables.table import Table
@@ -27,11 +30,13 @@ _MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 _SEPARATORS = "\t;|,"  # rarer ones first: they win a tie, as a comma may be a decimal mark
 _SAMPLE_ROWS = 60
+LEAST_BYTES_FOR_ARROW = 1 << 15  # a smaller file is read before Arrow has started its threads
 
 
 def read_text_table(source: Source, encoding: str | None) -> Table:
     content = _decompressed(source)
-    if max(content.count(b"\n"), content.count(b"\r")) > limits.MOST_ROWS:
+    line_feeds = _count(content, b"\n")
+    if max(line_feeds, _count(content, b"\r")) > limits.MOST_ROWS:
         raise InputError(f"{source.label} has more than {limits.MOST_ROWS:,} rows. Use Parquet.")
     codec = _encoding_of(source.label, content, encoding)
 
@@ -44,10 +49,34 @@ def read_text_table(source: Source, encoding: str | None) -> Table:
             raise InputError(f"{source.label} is not a table: save it as CSV, xlsx or Parquet.")
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', sample[0] if sample else "", re.I)
         separator = declared[1] if declared else _separator_of(sample)
+        if not declared and len(content) >= LEAST_BYTES_FOR_ARROW:
+            as_utf8 = _as_utf8(content, codec)
+            line_feeds = line_feeds if as_utf8 is content else _count(as_utf8, b"\n")
+            if (table := clean_table(source.label, as_utf8, separator, line_feeds)) is not None:
+                return table
         records = _records(source.label, lines(), separator)
         return table_from(source.label, islice(records, bool(declared), None), separator)
     except UnicodeError as error:
         raise InputError(f"{source.label} is not valid {codec} text: {error}.") from None
+
+
+def _count(content: bytes, byte: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    codes, step = np.frombuffer(content, np.uint8), 1 << 18
+    starts = range(0, len(codes), step) if byte in content else ()
+    return sum(int(np.count_nonzero(codes[k : k + step] == ord(byte))) for k in starts)
+
+
+def _as_utf8(content: bytes, codec: str) -> bytes:
+    """Empty if it is not valid, which reading row by row then reports."""
+    try:
+        return (
+            content
+            if codec in ("utf-8", "utf-8-sig")
+            else content.decode(codec).encode("utf-8-sig")
+        )
+    except UnicodeError:
+        return b""
 
 
 def _decompressed(source: Source) -> bytes:

@@ -3,15 +3,19 @@
 import os
 import re
 import tempfile
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tokeneq.arrays import row_blocks
 from tokeneq.errors import InputError
 from tokeneq.io.tables.names import marked
 from tokeneq.io.tables.workbook_writing import workbook_bytes
@@ -20,6 +24,8 @@ FORMATS = ("csv", "parquet", "xlsx")
 Blocks = Iterable[pd.DataFrame]
 
 _NEEDS_QUOTES = re.compile(r'[,";|\t\r\n]')
+_THREADS = min(os.cpu_count() or 1, 4)  # more would wait for the disk
+_CELLS_PER_PIECE = 1 << 18
 
 
 @contextmanager
@@ -69,29 +75,56 @@ def _field(value: object) -> str:
 
 
 def _fields(values: "pd.Series[Any]") -> Any:
-    """A column as CSV fields. Arrow writes the shortest text that reads back as the same float."""
+    """A column as an Arrow array: of floats, or else of CSV fields."""
     if pd.api.types.is_float_dtype(values):
-        return pa.array(values, from_pandas=True).cast(pa.string()).fill_null("")
-    codes, distinct = pd.factorize(values)
+        return pa.array(values, from_pandas=True)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, distinct = values.cat.codes.to_numpy(), values.cat.categories
+    else:
+        codes, distinct = pd.factorize(values)
     fields = pa.array([*map(_field, distinct.tolist()), ""], pa.string())
-    return fields.take(codes % len(fields))
+    return fields.take(np.where(codes < 0, np.int32(len(distinct)), codes))
+
+
+def _lines(columns: list[Any]) -> Any:
+    """The bytes of the rows, each of which ends in a line feed."""
+    fields = [_numbers(one) if pa.types.is_floating(one.type) else one for one in columns]
+    fields[-1] = pc.binary_join_element_wise(fields[-1], "", "\n")
+    lines = pc.binary_join_element_wise(*fields, ",")
+    _, offsets, text = lines.buffers()
+    return text[: np.frombuffer(offsets, np.int32)[len(lines)]]
+
+
+def _numbers(column: Any) -> Any:
+    """Arrow writes the shortest text that reads back as the same float."""
+    return column.cast(pa.string()).fill_null("")
 
 
 def write_csv(blocks: Blocks, path: Path) -> None:
-    with durable(path) as file:
+    """Threads turn numbers into text, a few pieces ahead of the one being written."""
+    pending: deque[Future[Any]] = deque()
+    with durable(path) as file, ThreadPoolExecutor(_THREADS) as pool:
         for place, block in enumerate(blocks):
             if place == 0:
                 file.write((",".join(_field(str(name)) for name in block.columns) + "\n").encode())
-            if len(block):
-                columns = [_fields(values) for _, values in block.items()]
-                lines = pc.binary_join_element_wise(*columns, ",").cast(pa.binary()).to_pylist()
-                file.write(b"\n".join(lines) + b"\n")
+            columns = [_fields(values) for _, values in block.items()]
+            for rows in row_blocks(len(block), len(columns) or 1, _CELLS_PER_PIECE):
+                pending.append(pool.submit(_lines, [column[rows] for column in columns]))
+                if len(pending) > 2 * _THREADS:
+                    file.write(pending.popleft().result())
+        for piece in pending:
+            file.write(piece.result())
+
+
+def _uncoded(block: pd.DataFrame) -> pd.DataFrame:
+    coded = block.select_dtypes("category")
+    return block.astype({name: values.cat.categories.dtype for name, values in coded.items()})
 
 
 def _write_parquet(blocks: Blocks, path: Path) -> None:
     import pyarrow.parquet as pq
 
-    tables = (pa.Table.from_pandas(block, preserve_index=False) for block in blocks)
+    tables = (pa.Table.from_pandas(_uncoded(block), preserve_index=False) for block in blocks)
     first = next(tables)
     with durable(path) as file, pq.ParquetWriter(file, first.schema) as writer:
         writer.write_table(first)
