@@ -28,6 +28,15 @@ def row_blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> list[slice]
     return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
 
 
+def of_the_others(combine: np.ufunc, values: Floats, neutral: float, axis: int) -> Floats:
+    """At each place along an axis, the values at all other places combined."""
+    values = np.moveaxis(values, axis, 0)
+    others = np.full_like(values, neutral)
+    others[1:] = combine.accumulate(values[:-1])
+    others[:-1] = combine(others[:-1], combine.accumulate(values[:0:-1])[::-1])
+    return np.moveaxis(others, 0, axis)
+
+
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController()

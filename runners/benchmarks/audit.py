@@ -10,50 +10,11 @@ from typing import Any
 import numpy as np
 
 import tokeneq
+from benchmarks.audit_tastes import ALLOWED, Holding, stated_nests, supporting_values
 from tokeneq.equilibrium.outcome import Outcome
 
-_ALLOWED = 1e-6
 _CYCLES = 20
 _UNDERFLOW = 1e-100  # of the supply: a holding that may stand for any smaller one
-
-
-def _log_marginals(trader: Any, nests: list[Any], weights: Any, held: Any) -> Any:
-    """By Euler's theorem: a good's part in its composite, times the composite's part in utility."""
-    if trader.utility == "linear":
-        return np.log(weights)
-    sigma = 1.0 if trader.utility == "cobb-douglas" else trader.elasticity
-    as_shares, rho = trader.utility == "ces-share", 1 - 1 / sigma
-    marginals = np.full(len(weights), -np.inf, dtype=np.longdouble)
-    for members, inner in nests:
-        if not (goods := [good for good in members if weights[good] > 0]):
-            continue
-        total, logs = weights[goods].sum(), np.log(held[goods])
-        alpha, power = weights[goods] / total, 1 - 1 / inner
-        terms = np.log(alpha) * (1 - power if as_shares else 1) + power * logs
-        whole = np.logaddexp.reduce(terms)
-        composite = whole / power if power else alpha @ (logs - as_shares * np.log(alpha))
-        size = np.log(total) / (sigma if as_shares else 1) + rho * composite + np.log(abs(rho) or 1)
-        marginals[goods] = size + terms - whole - logs
-    return marginals
-
-
-def _supporting_values(
-    trader: Any, nests: list[Any], weights: Any, held: Any, tiny: Any, more: Any, less: Any
-) -> tuple[float, float]:
-    """The range of log utilities of a token at which neither more nor less of anything pays."""
-    wanted = weights > 0
-    if trader.utility == "leontief":
-        baskets = (held[wanted] / weights[wanted]).min()
-        if (held - baskets * weights) @ less > _ALLOWED * (held @ less):
-            return np.inf, -np.inf
-        return -np.log(weights @ more), -np.log(weights @ less) if baskets > 0 else np.inf
-    if ((held > tiny) & ~wanted & (less > 0)).any():
-        return np.inf, -np.inf
-    marginals = _log_marginals(trader, nests, weights, np.maximum(held, tiny))
-    return (
-        (marginals - np.log(more))[wanted].max(),
-        (marginals - np.log(less))[wanted & (held > tiny)].min(initial=np.inf),
-    )
 
 
 def _supported(ranges: Any, hoards: Any, present: Any, saving: str) -> bool:
@@ -63,7 +24,7 @@ def _supported(ranges: Any, hoards: Any, present: Any, saving: str) -> bool:
     floor, ceiling = -np.inf, np.inf
     for (low, high), hoard in zip(ranges, hoards, strict=True):
         floor, ceiling = max(floor, low), min(ceiling, high)
-        if not (floor <= ceiling + _ALLOWED and floor < np.inf):
+        if not (floor <= ceiling + ALLOWED and floor < np.inf):
             return False
         if saving == "none":
             floor, ceiling = -np.inf, np.inf
@@ -89,34 +50,34 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
     rates = goods["tax_rate"].fillna(policy.tax_rate or 0.0).to_numpy()
     stated = traders["tokens"].fillna(policy.tokens or 0.0)
     growth, endless = 1 + policy.token_growth * stated.any(), policy.horizon == "endless"
-    alive, cycle = weights.any(axis=2), growth ** len(dates)
+    alive, cycle = np.asarray(weights.any(axis=2)), growth ** len(dates)
     paid = (growth**dates * economy.token_scales)[:, None] * alive
     tokens, money = paid * stated.to_numpy(), paid * (stated + traders["transfer"]).to_numpy()
     if (
         policy.numeraire is not None
-        and (abs(prices[:, goods.index == policy.numeraire] - 1) > _ALLOWED).any()
+        and (abs(prices[:, goods.index == policy.numeraire] - 1) > ALLOWED).any()
     ):
         yield "numeraire"
     on_sales = policy.tax_on == "sales"
     keeps, pays = prices * (1 - rates * on_sales), prices * (1 + rates * (not on_sales))
     bought, sold, supply = np.maximum(trades, 0), np.maximum(-trades, 0), counts @ owned
 
-    if (np.abs(owned + trades - held) > _ALLOWED * (owned + held) + 1e-300).any():
+    if (np.abs(owned + trades - held) > ALLOWED * (owned + held) + 1e-300).any():
         yield "holdings"
     excess, volume = counts @ trades, counts @ (bought + sold)
-    if (np.where(prices > 0, np.abs(excess), excess) > _ALLOWED * volume).any():
+    if (np.where(prices > 0, np.abs(excess), excess) > ALLOWED * volume).any():
         yield "markets"
     carried = np.vstack([hoards[-1:] / cycle, hoards[:-1]])
     tax, issued = ((counts @ bought) * (pays - keeps)).sum(axis=1), tokens @ counts
     flow = issued + (carried + hoards) @ counts
-    if (np.abs(issued + (carried - hoards) @ counts - tax) > _ALLOWED * flow).any():
+    if (np.abs(issued + (carried - hoards) @ counts - tax) > ALLOWED * flow).any():
         yield "tokens"
     durable = policy.token_life == "durable" and bool(issued.any())
     outlives = alive & np.vstack([alive[1:], alive[:1] & endless])
     if hoards[~outlives].any() or (hoards.any() and not durable):
         yield "hoards"
     undercut = np.where(hoards.any(axis=1), abs(interest), -interest)[outlives.any(axis=1)]
-    if policy.loans and durable and (undercut > _ALLOWED).any():
+    if policy.loans and durable and (undercut > ALLOWED).any():
         yield "interest"
 
     # An endless cycle is written out often enough to show a gain that builds up.
@@ -127,25 +88,20 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
     gap, turnover = income - outgoings, np.abs(money) + np.abs(income - money) + outgoings
     if policy.loans:
         gap, turnover = present[dates] @ gap, present[dates] @ turnover
-    if (np.abs(gap) > _ALLOWED * turnover).any():
+    if (np.abs(gap) > ALLOWED * turnover).any():
         yield "budgets"
 
-    labels = [name if isinstance(name, str) else good for good, name in enumerate(goods["nest"])]
-    nests = []
-    for label in dict.fromkeys(labels):
-        members = [good for good, other in enumerate(labels) if other == label]
-        nests.append((members, np.nan_to_num(goods["nest_elasticity"].iloc[members].max(), nan=1)))
     more = np.where(trades < 0, keeps[:, None], pays[:, None])
     less = np.where(trades > 0, pays[:, None], keeps[:, None])
     weights = weights * (supply > 0)[:, None]
+    needs = economy.subsistence.to_numpy().reshape(economy.shape) * (supply > 0)[:, None]
     saving = "loans" if policy.loans else "hoards" if durable else "none"
     for i, trader in enumerate(traders.itertuples()):
-        periods = zip(
-            weights[:, i], held[:, i], _UNDERFLOW * supply, more[:, i], less[:, i], strict=True
-        )
+        tables = weights[:, i], held[:, i], needs[:, i], _UNDERFLOW * supply, more[:, i], less[:, i]
+        nests, periods = stated_nests(economy, str(trader.Index)), zip(*tables, strict=True)
         ranges = np.array(
             [
-                _supporting_values(trader, nests, *period) if living else (-np.inf, np.inf)
+                supporting_values(trader, nests, Holding(*period)) if living else (-np.inf, np.inf)
                 for period, living in zip(periods, alive[:, i], strict=True)
             ]
         )[which]

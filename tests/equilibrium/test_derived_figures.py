@@ -11,6 +11,7 @@ from benchmarks.audit import audit
 from benchmarks.crossed import planted_economy
 from idlers import economy_with_idlers
 from support import seeds
+from tokeneq.economy.utilities.base import Margins, log_of
 from tokeneq.equilibrium.bands import centred
 from tokeneq.equilibrium.check import check_outcome
 from tokeneq.equilibrium.determinacy import PINNED, price_groups
@@ -53,17 +54,17 @@ def confirm_multipliers(result):
         must, may = map(set, binding.iloc[period * economy.shape[1] + trader])
         assert shares.sum() == pytest.approx(1)
         assert all(must <= set(taxed) <= must | may for taxed in shares.index)
-        if market.money[trader] >= 0 and not economy.periods_are_linked:
+        if market.alive[trader] and market.money[trader] >= 0 and not economy.periods_are_linked:
             assert all(shares.index)
         ((family, _, tastes),) = market.by_family(slice(trader, trader + 1))
         if family.name == "leontief":
             continue
         places = sum(share * economy.goods.isin(taxed) for taxed, share in shares.items())
         own = market.selling_prices(outcome.prices[period]) * (1 + market.wedges * places)
-        wanted, some = tastes.weights[0] > 0, held > market.negligible
-        marginal = family.log_marginal(tastes, np.maximum(held, market.negligible)[None])[0]
-        per_token = marginal[wanted] - np.log(own[wanted])
-        assert (per_token[some[wanted]] > per_token.max() - 1e-6).all()
+        logs = log_of(own[None])
+        margins = Margins(held[None], logs, logs, market.negligible)
+        best, worst = family.money_value_bounds(tastes, margins)
+        assert best < worst + 1e-6
 
 
 def confirm_open_groups(result):

@@ -8,14 +8,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, of_the_others
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import log_of
 from tokeneq.equilibrium.check import as_table, check_equilibrium
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.equilibrium.valuations import of_the_others
 from tokeneq.errors import InputError, listed
 from tokeneq.solvers.solve import solve
 
@@ -60,7 +59,9 @@ def calibrate(
     )
     market = draft.market
     if not market.is_ces:
-        raise InputError("Calibration takes CES and Cobb-Douglas traders without nests.")
+        raise InputError(
+            "Calibration takes CES and Cobb-Douglas traders without nests or subsistence."
+        )
     quoted = labelled.numbers_along(draft.axes[2], prices, "prices", np.nan)
     held = as_table(draft, holdings, "holdings")
     if faults := [

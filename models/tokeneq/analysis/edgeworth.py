@@ -55,7 +55,7 @@ class EdgeworthBox:
         points = np.clip(points, _EDGE * self.size, (1 - _EDGE) * self.size)
         holdings = (points if trader == 0 else self.size - points) / market.counts[trader]
         rows = np.full(len(points), trader)
-        tastes = Tastes(market.weights[rows], market.elasticities[rows])
+        tastes = market.tastes_of(rows)
         return market.families[market.family_of[trader]], tastes, holdings
 
     def utilities(self, trader: int, points: Floats) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 
 from tokeneq.analysis.cheapest_bundle import cost_by_search
 from tokeneq.arrays import Floats
+from tokeneq.economy.demand.logs import log_power_mean, normalised
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.base import Budget, Margins, Tastes, Utility, log_of
-from tokeneq.economy.utilities.nested_ces import log_power_mean
+from tokeneq.economy.utilities.subsistence import WithSubsistence
 from tokeneq.equilibrium.blocks import over_blocks
 
 
@@ -16,15 +17,19 @@ def equivalent_spending(
     """By period and trader, the spending at `prices` that gives the utility of `holdings`.
 
     `chosen` holds bundles that are known to be the best at these prices. With several periods it
-    is lifetime utility that is matched, which needs homothetic tastes; others get NaN.
+    is lifetime utility that is matched, which needs tastes that are homothetic beyond
+    subsistence; others get NaN.
     """
     least, spent, log_worth = (np.full(economy.shape[:2], np.nan) for _ in range(3))
-    powers = np.ones(economy.shape[1])
+    powers, needed = np.ones(economy.shape[1]), np.zeros(economy.shape[:2])
 
     def fill(period: int, block: slice) -> None:
         market, now = economy.markets[period], prices[period]
         for family, rows, tastes in market.by_family(block):
             held, best = holdings[period, block][rows], chosen[period, block][rows]
+            if isinstance(family, WithSubsistence) and (needs := tastes.subsistence) is not None:
+                held, best = np.maximum(held - needs, 0.0), np.maximum(best - needs, 0.0)
+                family, needed[period, block][rows] = family.usual, needs @ now
             spent[period, block][rows] = best @ now
             costs = np.full(len(held), np.nan)
             if family.homothetic:
@@ -39,26 +44,26 @@ def equivalent_spending(
                         powers[block][rows] = _power_of_spending(family, tastes, unit)
             if family.homothetic or not economy.has_periods:
                 for row in np.flatnonzero(np.isnan(costs)):
-                    own = Tastes(tastes.weights[[row]], tastes.elasticities[[row]])
+                    own = tastes.of(np.array([row]))
                     costs[row] = cost_by_search(family, own, now, held[row])
             least[period, block][rows] = costs
 
     over_blocks(economy, fill)
     if not economy.has_periods:
-        return least
+        return needed + least
     log_worth += np.arange(len(least))[:, None] * np.log(economy.discounts)
     with np.errstate(all="ignore"):
-        return _over_a_life(least.T, spent.T, log_worth.T, powers, economy.policy.loans).T
+        return needed + _over_a_life(least.T, spent.T, log_worth.T, powers, economy.policy.loans).T
 
 
 def _some_best_bundles(family: Utility, tastes: Tastes, prices: Floats, chosen: Floats) -> Floats:
     """A homothetic trader's cheapest bundle is a multiple of any best bundle but the empty one."""
     if not (empty := np.flatnonzero(chosen @ prices <= 0)).size:
         return chosen
-    # Only those who need fixed proportions want a free good, and its price does not sway them.
-    positive = np.where(prices > 0, prices, 1.0)
+    # Only those who need fixed proportions want a free good, and a minute price is no bar.
+    positive = np.where(prices > 0, prices, 1e-30 * prices[prices > 0].min())
     budget = Budget(np.zeros_like(chosen[empty]), np.ones(len(empty)), positive, positive)
-    if (found := family.demand(Tastes(*(part[empty] for part in tastes)), budget)) is not None:
+    if (found := family.demand(tastes.of(empty), budget)) is not None:
         chosen = chosen.copy()
         chosen[empty] = found[0]
     return chosen
@@ -83,11 +88,12 @@ def _over_a_life(
     any good, as for one who owns nothing, a trader with loans takes the best path for any wealth,
     and one without needs `least` itself.
     """
-    lacking = (log_power_mean(log_worth, log_of(spent), powers) == -np.inf)[:, None]
+    shares = normalised(log_worth.T)
+    lacking = (log_power_mean(shares, log_of(spent.T), powers) == -np.inf)[:, None]
     if loans:
         relative = log_worth - log_worth.max(axis=1, keepdims=True)
         best = np.where(relative == 0, 1.0, np.exp(relative / np.abs(1 - powers[:, None])))
         spent = np.where(lacking, best, spent)
-    needed, had = (log_power_mean(log_worth, log_of(path), powers) for path in (least, spent))
+    needed, had = (log_power_mean(shares, log_of(path.T), powers) for path in (least, spent))
     scaled = spent * np.exp(needed - had)[:, None]
     return np.where(np.isnan(least), np.nan, np.where(lacking & (not loans), least, scaled))

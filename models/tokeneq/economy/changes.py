@@ -10,11 +10,11 @@ import pandas as pd
 
 from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
+from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
 from tokeneq.economy.labelled import Axes, Axis
+from tokeneq.economy.nest_rows import read_nests
 
-_OF_TRADERS = ("utility", "elasticity", "count", "transfer", "discount", "trader_tokens")
-_OF_GOODS = ("good_tax_rates", "nest", "nest_elasticity")
-_AXIS_OF = {"token_scale": 0} | dict.fromkeys(_OF_TRADERS, 1) | dict.fromkeys(_OF_GOODS, 2)
+_AXIS_OF = {"utility": TRADER, "nest": GOOD} | {name: one.axis for name, one in NUMBERS.items()}
 _EXCEPTIONS_TO = {"tokens": "trader_tokens", "tax_rate": "good_tax_rates"}
 _UNNAMED = object()
 
@@ -35,10 +35,13 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], axes: Axes)
         if _is_named(changes.get(name)):
             new[name] = settings[name]
             new[own] = _overlaid(axes[_AXIS_OF[own]], new[own], changes[name], name)
-    new["weights"] = _weights(axes, settings["weights"], new["weights"])
+    for name in ("weights", "subsistence"):
+        new[name] = _table(axes, settings[name], new[name], name)
     elasticities = changes.get("nest_elasticity", {})
     if _is_named(elasticities) and (len(elasticities) or _is_named(changes.get("nest"))):
         new["nest_elasticity"] = _nest_elasticities(axes[2], settings, new["nest"], elasticities)
+    if new["nests"] is not None and changes.keys() & {"nests", "nest", "nest_elasticity"}:
+        new |= _nests(axes, settings["nests"], new, changes)
     return new
 
 
@@ -62,9 +65,11 @@ def _overlaid(axis: Axis, before: Any, change: Any, what: str) -> list[Any]:
     return [old if new is _UNNAMED else new for old, new in pairs]
 
 
-def _weights(axes: Axes, before: Floats, change: Any) -> Any:
+def _table(axes: Axes, before: Floats | None, change: Any, name: str) -> Any:
+    if before is None:
+        return change
     if change is before:
-        # Weights that all periods share stay one table.
+        # A table that all periods share stays one.
         return before[0] if before.strides[0] == 0 else before
     # The reader fills in 0 or 1 for what is left out, so a 2 marks what is named.
     marks: Any
@@ -74,8 +79,27 @@ def _weights(axes: Axes, before: Floats, change: Any) -> Any:
         marks = dict.fromkeys(change.keys(), 2.0)
     else:
         return change
-    values, named = labelled.read_weights(change, axes), labelled.read_weights(marks, axes) == 2
-    return values if named.all() else np.where(named, values, before)
+    values, named = (labelled.read_weights(one, axes, name) for one in (change, marks))
+    return values if (named == 2).all() else np.where(named == 2, values, before)
+
+
+def _nests(
+    axes: Axes, before: Any, new: Mapping[str, Any], changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """An elasticity can be stated with the goods or in the table, and the one changed is meant."""
+    nest_of = nest_names(axes[GOOD], new["nest"])
+    of_goods = labelled.numbers_along(axes[GOOD], new["nest_elasticity"], "nest_elasticity", np.nan)
+    table = read_nests(before, axes[TRADER])
+    if "nest_elasticity" in changes:
+        table = table.without_elasticities(set(np.array(nest_of, object)[~np.isnan(of_goods)]))
+    if "nests" not in changes:
+        return {"nests": table.over(nest_of)}
+    change = read_nests(changes["nests"], axes[TRADER])
+    if "nest_elasticity" not in changes:
+        of_goods = np.where([name in change.elasticities for name in nest_of], np.nan, of_goods)
+    if _is_named(changes["nests"]):
+        change = table.overlaid(change).over([*nest_of, *change.names])
+    return {"nests": change, "nest_elasticity": of_goods}
 
 
 def _nest_elasticities(goods: Axis, before: Mapping[str, Any], nest: Any, change: Any) -> list[Any]:

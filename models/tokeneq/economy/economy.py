@@ -11,13 +11,18 @@ import pandas as pd
 from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.changes import changed, endowments_from, nest_names
+from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
+from tokeneq.economy.nest_rows import read_nests
+from tokeneq.economy.nest_table import NestTable
+from tokeneq.economy.nests import Nests
 from tokeneq.economy.policy import Policy
 from tokeneq.economy.ring import Ring
 from tokeneq.economy.time_faults import time_faults
 from tokeneq.economy.utilities import family_named
-from tokeneq.economy.utilities.base import Nests, Utility
+from tokeneq.economy.utilities.base import Utility
+from tokeneq.economy.utilities.subsistence import WithSubsistence
 from tokeneq.errors import InputError, listed
 
 
@@ -34,6 +39,12 @@ class Economy:
     `numeraire` names the good whose price is 1, in an economy without tokens. With
     `horizon="endless"` the periods repeat for ever. A trader who wants nothing in a period is not
     alive then. `periods`, `traders` and `goods` name the axes of an array.
+
+    `subsistence` is what each member must hold, in the goods' units: a table like `endowments`,
+    or a mapping by good for everyone. What it leaves out is 0. `nests` puts nests inside others,
+    and gives their elasticities: a frame with the columns nest, parent, elasticity and perhaps
+    trader, or a mapping such as
+    `{"food": 0.5, "fruit": {"parent": "food", "elasticity": 4, "traders": {"A": 2}}}`.
     """
 
     def __init__(
@@ -52,6 +63,8 @@ class Economy:
         good_tax_rates: Any = None,
         nest: Any = None,
         nest_elasticity: Any = None,
+        nests: Any = None,
+        subsistence: Any = None,
         tax_on: str = "purchases",
         token_growth: float = 0.0,
         token_scale: Any = 1.0,
@@ -65,7 +78,7 @@ class Economy:
     ) -> None:
         self._endowments, axes = labelled.read_endowments(endowments)
         self.axes: Axes = _renamed(axes, (periods, traders, goods))
-        by_period, by_trader, by_good = self.axes
+        _, by_trader, by_good = self.axes
         faults: list[str] = []
 
         def attempt(read: Any, *arguments: Any) -> Any:
@@ -74,10 +87,6 @@ class Economy:
             except InputError as error:
                 faults.extend(error.faults)
                 return None
-
-        def numbers(axis: Axis, source: Any, what: str, default: float) -> Floats:
-            read = attempt(labelled.numbers_along, axis, source, what, default)
-            return np.full(axis.size, default) if read is None else read
 
         if not labelled.is_scalar(tokens):
             tokens, trader_tokens = None, tokens
@@ -90,16 +99,22 @@ class Economy:
             Policy, tax_rate, tokens, tax_on, token_growth, token_life, loans, numeraire, horizon
         )
         self._weights: Floats = attempt(labelled.read_weights, weights, self.axes)
-        self._elasticities = numbers(by_trader, elasticity, "elasticity", 2.0)
-        self._counts = numbers(by_trader, count, "count", 1.0)
-        self._transfers = numbers(by_trader, transfer, "transfer", 0.0)
-        self.discounts = numbers(by_trader, discount, "discount", 1.0)
-        self.token_scales = numbers(by_period, token_scale, "token_scale", 1.0)
-        self._own_tokens = numbers(by_trader, trader_tokens, "tokens", np.nan)
-        self._own_rates = numbers(by_good, good_tax_rates, "tax_rate", np.nan)
-        self._nest_elasticities = numbers(by_good, nest_elasticity, "nest_elasticity", np.nan)
+        self._subsistence: Floats | None = attempt(
+            labelled.read_subsistence, subsistence, self.axes
+        )
+        given = dict(locals())
+        self._numbers: dict[str, Floats] = {}
+        for keyword, (place, column, default, _) in NUMBERS.items():
+            axis = self.axes[place]
+            read = attempt(labelled.numbers_along, axis, given[keyword], column, default)
+            self._numbers[keyword] = np.full(axis.size, default) if read is None else read
+        self.discounts: Floats = self._numbers["discount"]
+        self.token_scales: Floats = self._numbers["token_scale"]
         self._nest_names = attempt(nest_names, by_good, nest) or [None] * by_good.size
-        nests = attempt(Nests.from_goods, self._nest_names, self._nest_elasticities)
+        self._nest_table: NestTable = attempt(read_nests, nests, by_trader)
+        self.nests: Nests | None = self._nest_table and attempt(
+            self._nest_table.joined, self._nest_names, self._numbers["nest_elasticity"]
+        )
         self._stated_families: tuple[Utility, ...]
         self._family_of: Indices
         if stated := attempt(_read_families, by_trader, utility):
@@ -107,26 +122,34 @@ class Economy:
         faults += self._range_faults()
         if faults:
             raise InputError(faults)
+        self.markets = self._make_markets(self._fitted_families())
+
+    def _fitted_families(self) -> tuple[Utility, ...]:
         names = tuple(self.goods)
-        families = tuple(family.for_goods(names, nests) for family in self._stated_families)
-        self.markets = self._make_markets(families)
+        families = [family.for_goods(names, self.nests) for family in self._stated_families]
+        if self._subsistence is None:
+            return tuple(families)
+        needy = np.asarray(self._subsistence.any(axis=(0, 2)))
+        if faults := list(
+            validation.subsistence_faults(families, self._family_of, needy, self.axes)
+        ):
+            raise InputError(faults)
+        return tuple(
+            WithSubsistence(one.name, one) if needy[self._family_of == place].any() else one
+            for place, one in enumerate(families)
+        )
 
     def _range_faults(self) -> list[str]:
-        periods, traders, goods = self.axes
-        faults = list(validation.table_faults("endowments", self._endowments, self.axes))
-        if self._weights is not None:
-            faults += validation.table_faults("weights", self._weights, self.axes)
-        for what, values, axis in (
-            ("elasticity", self._elasticities, traders),
-            ("count", self._counts, traders),
-            ("discount", self.discounts, traders),
-            ("token_scale", self.token_scales, periods),
+        _, traders, goods = self.axes
+        faults: list[str] = []
+        for name, table in (
+            ("endowments", self._endowments),
+            ("weights", self._weights),
+            ("subsistence", self._subsistence),
         ):
-            faults += validation.range_faults(what, values, values > 0, "above 0", axis)
-        transfers = self._transfers
-        faults += validation.range_faults(
-            "transfer", transfers, np.isfinite(transfers), "a number", traders
-        )
+            faults += () if table is None else validation.table_faults(name, table, self.axes)
+        for keyword, declared in NUMBERS.items():
+            faults += declared.faults(self._numbers[keyword], self.axes)
         if self.policy is None:
             return faults
         for what, values, axis in (
@@ -146,13 +169,13 @@ class Economy:
         return faults
 
     def _tokens(self) -> Floats:
-        return _with_default(self._own_tokens, self.policy.tokens)
+        return _with_default(self._numbers["trader_tokens"], self.policy.tokens)
 
     def _tax_rates(self) -> Floats:
-        return _with_default(self._own_rates, self.policy.tax_rate)
+        return _with_default(self._numbers["good_tax_rates"], self.policy.tax_rate)
 
     def _make_markets(self, families: tuple[Utility, ...]) -> tuple[Market, ...]:
-        on_offer = self._counts @ self._endowments > 0
+        on_offer = self._numbers["count"] @ self._endowments > 0
         unowned = ~on_offer.any(axis=0)
         missed = np.zeros_like(unowned)
         tokens, tax_rates, markets = self._tokens(), self._tax_rates(), []
@@ -174,20 +197,29 @@ class Economy:
                 tastes[season] = weights
             absent = absences[season]
             paid = growth if absent is None else growth * ~absent
+            needs = None if self._subsistence is None else self._subsistence[period]
+            if needs is not None:
+                missed |= unowned & needs.any(axis=0)
+                if not on_offer[period].all():  # nothing is needed out of season
+                    needs = needs * on_offer[period]
+                if absent is not None:
+                    needs = needs * ~absent[:, None]
             markets.append(
                 Market(
                     endowments=self._endowments[period],
                     weights=tastes[season],
-                    elasticities=self._elasticities,
+                    elasticities=self._numbers["elasticity"],
                     families=families,
                     family_of=self._family_of,
-                    counts=self._counts,
+                    counts=self._numbers["count"],
                     tokens=tokens * paid,
-                    transfers=self._transfers * paid,
+                    transfers=self._numbers["transfer"] * paid,
                     tax_rates=tax_rates,
                     taxes_sales=self.policy.tax_on == "sales",
                     absent=absent,
                     numeraire=numeraire,
+                    subsistence=needs,
+                    nest_elasticities=self.nests.by_trader if self.nests else None,
                 )
             )
         if faults := [
@@ -212,7 +244,7 @@ class Economy:
     @property
     def stated_money(self) -> tuple[Floats, Floats]:
         """By trader, the tokens and the transfer that `token_path` multiplies during a life."""
-        return self._tokens(), self._transfers
+        return self._tokens(), self._numbers["transfer"]
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -269,8 +301,9 @@ class Economy:
     def sure_of_means(self) -> Flags:
         """The traders who have something to spend at any prices that can clear the markets."""
         money = np.array([market.money for market in self.markets])
-        owners = np.any([market.endowments @ market.scarce > 0 for market in self.markets], axis=0)
-        sure: Flags = (money >= 0).all(axis=0) & (money.any(axis=0) | owners)
+        owners = np.any([market.spare @ market.scarce > 0 for market in self.markets], axis=0)
+        lacking = np.any([(market.spare < 0).any(axis=1) for market in self.markets], axis=0)
+        sure: Flags = (money >= 0).all(axis=0) & (money.any(axis=0) | owners) & ~lacking
         return sure
 
     def carried_in(self, hoards: Floats) -> Floats:
@@ -316,28 +349,34 @@ class Economy:
         return self.frame(self._weights)
 
     @property
+    def subsistence(self) -> pd.DataFrame:
+        return self.frame(np.zeros(self.shape) if self._subsistence is None else self._subsistence)
+
+    @property
+    def has_subsistence(self) -> bool:
+        return self._subsistence is not None
+
+    @property
+    def nest_table(self) -> pd.DataFrame:
+        """The `nests` table. It has no rows for what the `goods` table alone states."""
+        return self._nest_table.frame(self.traders)
+
+    def _columns(self, axis: int) -> dict[str, Floats]:
+        return {one.column: self._numbers[key] for key, one in NUMBERS.items() if one.axis == axis}
+
+    @property
     def trader_table(self) -> pd.DataFrame:
         """The `traders` table. `tokens` is NaN where the policy's number applies."""
         names = np.array([family.name for family in self._stated_families], dtype=object)
-        columns = {
-            "utility": names[self._family_of],
-            "elasticity": self._elasticities,
-            "count": self._counts,
-            "tokens": self._own_tokens,
-            "transfer": self._transfers,
-            "discount": self.discounts,
-        }
+        columns = {"utility": names[self._family_of], **self._columns(TRADER)}
         return pd.DataFrame(columns, index=self.traders)
 
     @property
     def good_table(self) -> pd.DataFrame:
         """The `goods` table. `tax_rate` is NaN where the policy's rate applies."""
-        columns = {
-            "tax_rate": self._own_rates,
-            "nest": self._nest_names,
-            "nest_elasticity": self._nest_elasticities,
-        }
-        return pd.DataFrame(columns, index=self.goods)
+        table = pd.DataFrame(self._columns(GOOD), index=self.goods)
+        table.insert(1, "nest", self._nest_names)
+        return table
 
     def dated(self, names: pd.Index) -> pd.Index:
         """The traders or goods, repeated for each period if there are several."""
@@ -356,23 +395,19 @@ class Economy:
             "endowments": self._endowments,
             "weights": self._weights,
             "utility": stated[0] if len(stated) == 1 else [stated[k] for k in self._family_of],
-            "elasticity": self._elasticities,
-            "count": self._counts,
-            "transfer": self._transfers,
-            "discount": self.discounts,
-            "token_scale": self.token_scales,
-            "trader_tokens": self._own_tokens,
-            "good_tax_rates": self._own_rates,
+            **self._numbers,
             "nest": self._nest_names,
-            "nest_elasticity": self._nest_elasticities,
+            "nests": self._nest_table if self._nest_table.names else None,
+            "subsistence": self._subsistence,
             **{f"{axis.kind}s": axis.given for axis in self.axes},
         }
 
     def replace(self, **changes: Any) -> "Economy":
         """A copy with some of the constructor's arguments changed.
 
-        A mapping, a Series or a frame of weights changes only the traders, goods or periods that
-        it names: `replace(count={"B": 7})` leaves everyone else's count as it is.
+        A mapping, a Series, or a frame of weights or subsistence, changes only what it names:
+        `replace(count={"B": 7})` leaves everyone else's count as it is. A frame of `nests` takes
+        the place of the whole table.
         """
         settings = self.settings()
         if unknown := changes.keys() - settings.keys():
@@ -391,12 +426,12 @@ class Economy:
 
     def refuse_idle(self, changes: Mapping[str, Any]) -> None:
         """A policy number that every trader or good overrides must not be taken as applied."""
-        for name, own, values, holder in (
-            ("tokens", "trader_tokens", self._own_tokens, "trader"),
-            ("tax_rate", "good_tax_rates", self._own_rates, "good"),
+        for name, own, holder in (
+            ("tokens", "trader_tokens", "trader"),
+            ("tax_rate", "good_tax_rates", "good"),
         ):
             alone = name in changes and own not in changes and labelled.is_scalar(changes[name])
-            if alone and not np.isnan(values).any():
+            if alone and not np.isnan(self._numbers[own]).any():
                 raise InputError(
                     f"Setting {name} would change nothing, because every {holder} has its own. "
                     f"Change those, or leave them empty so that the policy's {name} applies."

@@ -115,29 +115,37 @@ def read_endowments(source: Any) -> tuple[Floats, Axes]:
     return values, axes
 
 
-def read_weights(source: Any, axes: Axes) -> Floats:
-    """Weights in the endowments' shape. A trader left out has weights of 1; a good left out, 0."""
+def read_weights(source: Any, axes: Axes, table: str = "weights", default: float = 1.0) -> Floats:
+    """A table in the endowments' shape. A trader left out has the default; a good left out, 0."""
     periods, traders, goods = axes
     shape = (periods.size, traders.size, goods.size)
     if isinstance(source, pd.DataFrame):
-        values, (own_periods, own_traders, own_goods) = _stack_periods(source, "weights", 1.0)
-        rows = traders.places(own_traders, "weights")
-        columns = goods.places(own_goods, "weights")
+        values, (own_periods, own_traders, own_goods) = _stack_periods(source, table, default)
+        rows = traders.places(own_traders, table)
+        columns = goods.places(own_goods, table)
         dated = own_periods.given is not None
-        layers = periods.places(own_periods, "weights") if dated else np.zeros(1, dtype=int)
-        weights = np.ones((periods.size if dated else 1, *shape[1:]))
+        layers = periods.places(own_periods, table) if dated else np.zeros(1, dtype=int)
+        weights = np.full((periods.size if dated else 1, *shape[1:]), default)
         weights[np.ix_(layers, rows)] = 0.0
         weights[np.ix_(layers, rows, columns)] = values
     elif isinstance(source, Mapping | pd.Series):
-        weights = numbers_along(goods, source, "weights", 0.0)
+        weights = numbers_along(goods, source, table, 0.0)
     else:
-        weights = _as_floats(1.0 if source is None else source, "weights")
+        weights = _as_floats(default if source is None else source, table)
     if weights.shape not in ((), shape[2:], shape[1:], (1, *shape[1:]), shape):
         raise InputError(
-            f"weights has shape {weights.shape}, but there are "
+            f"{table} has shape {weights.shape}, but there are "
             f"{traders.size} traders and {goods.size} goods."
         )
     return np.broadcast_to(weights, shape)
+
+
+def read_subsistence(source: Any, axes: Axes) -> Floats | None:
+    """None if nobody needs anything."""
+    if source is None:
+        return None
+    needs = read_weights(source, axes, "subsistence", 0.0)
+    return needs if needs.any() else None
 
 
 def is_scalar(value: Any) -> bool:

@@ -29,6 +29,8 @@ class Market:
     taxes_sales: bool
     absent: Flags | None = None  # the traders who are not alive, if there are any
     numeraire: int | None = None  # the good in which prices and transfers are counted
+    subsistence: Floats | None = None  # None if nobody ever needs anything
+    nest_elasticities: Floats | None = None  # traders by nests; None if nobody has their own
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,17 +55,39 @@ class Market:
 
     @cached_property
     def wanted(self) -> Flags:
-        """The goods that at least one trader cares for."""
-        return self.counts @ self.weights > 0
+        """The goods that at least one trader cares for, or needs."""
+        return (self.counts @ self.weights > 0) | (self.total_needs > 0)
 
     @cached_property
     def scarce(self) -> Flags:
-        """The goods that someone would take without limit if they were free."""
-        insatiable = np.array([family.insatiable for family in self.families])
-        if insatiable.all():
-            return self.wanted
-        scarce: Flags = insatiable[self.family_of].astype(float) @ self.weights > 0
+        """The goods that cannot be free, as someone would then take them without limit."""
+        if all(family.insatiable for family in self.families):
+            return self.counts @ self.weights > 0
+        scarce = np.zeros(self.shape[1], dtype=bool)
+        for block in row_blocks(*self.shape):
+            for family, _, tastes in self.by_family(block):
+                scarce |= family.never_enough(tastes).any(axis=0)
         return scarce
+
+    @cached_property
+    def total_needs(self) -> Floats:
+        """By good, the subsistence quantities of all members."""
+        needs = self.subsistence
+        return np.zeros(self.shape[1]) if needs is None else self.counts @ needs
+
+    @cached_property
+    def spare(self) -> Floats:
+        """Endowments beyond subsistence; negative where a trader must buy."""
+        return self.surplus(self.endowments)
+
+    def surplus(self, holdings: Floats) -> Floats:
+        return holdings if self.subsistence is None else holdings - self.subsistence
+
+    def add_subsistence(self, surplus: Floats, trades: Floats) -> None:
+        """Turn a surplus into holdings, in place. What is not traded is the endowment exactly."""
+        if self.subsistence is not None:
+            surplus += self.subsistence
+            np.copyto(surplus, self.endowments, where=trades == 0)
 
     @cached_property
     def money(self) -> Floats:
@@ -76,7 +100,7 @@ class Market:
 
     @property
     def is_ces(self) -> bool:
-        """Whether every trader is plain CES or Cobb-Douglas, without nests."""
+        """Whether every trader is plain CES or Cobb-Douglas, without nests or subsistence."""
         return self.absent is None and all(isinstance(family, Ces) for family in self.families)
 
     @property
@@ -105,20 +129,24 @@ class Market:
     def quoted_prices(self, selling_prices: Floats) -> Floats:
         return selling_prices / (1 - self.tax_rates) if self.taxes_sales else selling_prices
 
+    def tastes_of(self, traders: Rows) -> Tastes:
+        everyone = Tastes(self.weights, self.elasticities, self.subsistence, self.nest_elasticities)
+        return everyone.of(traders)
+
     def by_family(self, block: slice = slice(None)) -> Iterator[tuple[Utility, Rows, Tastes]]:
         """Each family in a block of traders, with its rows, counted from the block's start."""
-        weights, elasticities = self.weights[block], self.elasticities[block]
+        tastes = self.tastes_of(block)
         families, family_of = self.families, self.family_of[block]
         if self.absent is not None:
             family_of = np.where(self.absent[block], len(families), family_of)
             families += (NOT_ALIVE,)
         if len(families) == 1:
-            yield families[0], slice(None), Tastes(weights, elasticities)
+            yield families[0], slice(None), tastes
             return
         for place, family in enumerate(families):
             rows = np.flatnonzero(family_of == place)
             if rows.size:
-                yield family, rows, Tastes(weights[rows], elasticities[rows])
+                yield family, rows, tastes.of(rows)
 
     def each_block(self, work: Callable[[slice], None]) -> None:
         """Run `work` on all blocks of traders, on every core if that pays."""

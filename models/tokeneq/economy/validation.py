@@ -1,12 +1,13 @@
 """What makes a set of numbers an economy, with faults told in economic terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
+from tokeneq.economy.utilities.base import Utility
 from tokeneq.errors import InputError, listed, suggestion
 
 _MOST_CELLS_NAMED = 20
@@ -97,6 +98,18 @@ def numeraire_place(name: str | None, goods: Axis, tokens: Floats) -> int | None
             "numeraire, or set tax_rate and tokens to 0 for Walrasian exchange."
         )
     return names.index(name)
+
+
+def subsistence_faults(
+    families: Sequence[Utility], family_of: Indices, needy: Flags, axes: Axes
+) -> Iterator[str]:
+    for place, family in enumerate(families):
+        if not family.takes_subsistence and (refused := needy & (family_of == place)).any():
+            yield (
+                f"subsistence: trader {_names(axes[1], refused)} has {family.name} utility, and "
+                "only ces, ces-share and cobb-douglas traders can have subsistence quantities. "
+                "Set theirs to 0, or write the needs into a CustomUtility, as in log(x - 8)."
+            )
 
 
 def unowned_faults(unowned: Flags, goods: Axis) -> Iterator[str]:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, of_the_others
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
 from tokeneq.economy.utilities.leontief import Leontief
+from tokeneq.economy.utilities.nested_ces import NestedWithCorners
 from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import (
@@ -18,7 +19,6 @@ from tokeneq.equilibrium.valuations import (
     Terms,
     margins_by_family,
     nobody_trades,
-    of_the_others,
     own_ranges,
     terms_of,
     untraded_goods,
@@ -134,6 +134,9 @@ def _smooth_limits(
     family: Utility, tastes: Tastes, margins: Margins, allowed: Range
 ) -> tuple[Floats, Floats]:
     """By trader and good, the log prices at which the trader would begin to buy, and to sell."""
+    if isinstance(family, NestedWithCorners):
+        bids, asks = family.valuation_limits(tastes, margins, *(side[:, 0] for side in allowed))
+        return bids, np.where(margins.held, asks, np.inf)
     marginal = family.log_marginal(tastes, np.maximum(margins.holdings, margins.negligible))
     held = margins.holdings > margins.negligible
     gain = marginal - margins.log_cost_of_more

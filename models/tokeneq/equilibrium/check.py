@@ -72,6 +72,7 @@ class _Accounts(NamedTuple):
     sales: Floats
     mismatch: Floats  # between holdings and endowments plus trades; only the worst are kept
     shortfall: Floats  # of the utility attained
+    unmet: Floats  # the largest share of a subsistence quantity that is not held
     best_use: Floats  # log utility from one more token
     worst_use: Floats  # log utility from the last token spent
     bought: Floats
@@ -85,14 +86,17 @@ def _ratio(error: Floats, scale: Floats) -> Floats:
 
 def _audit(economy: Economy, outcome: Outcome) -> _Accounts:
     """The accounts of all periods."""
-    by_trader = np.zeros((6, *economy.shape[:2]))
+    by_trader = np.zeros((7, *economy.shape[:2]))
     terms = terms_of(economy, outcome)
 
     def audit_block(period: int, block: slice) -> tuple[Floats, Floats]:
         market, prices = economy.markets[period], outcome.prices[period]
         choices = outcome.holdings[period], outcome.trades[period]
         endowments, holdings, trades = (table[block] for table in (market.endowments, *choices))
-        purchases, sales, mismatch, shortfall, best_use, worst_use = by_trader[:, period, block]
+        purchases, sales, mismatch, shortfall, unmet, *uses = by_trader[:, period, block]
+        best_use, worst_use = uses
+        if market.subsistence is not None:
+            unmet[:] = 1 - np.fmin.reduce(holdings / market.subsistence[block], axis=1, initial=1)
         selling, buying = market.selling_prices(prices), market.buying_prices(prices)
         bought = np.maximum(trades, 0.0)
         sold = bought - trades
@@ -112,10 +116,7 @@ def _audit(economy: Economy, outcome: Outcome) -> _Accounts:
             # Many bundles may be best, so compare the utility attained for the same outlay.
             outlay = purchases - sales - _ROUNDING * (purchases + sales)
             budget = Budget(endowments[rows], outlay[rows], selling, buying)
-            if (best := family.demand(tastes, budget)) is not None:
-                attainable = family.value(tastes, best[0])
-                lost = np.maximum(attainable - family.value(tastes, margins.holdings), 0.0)
-                shortfall[rows] = _ratio(lost, attainable)
+            shortfall[rows] = family.shortfall(tastes, margins, budget)
         return volumes
 
     bought, sold = np.array(over_blocks(economy, audit_block)).sum(axis=1).swapaxes(0, 1)
@@ -188,6 +189,8 @@ def _saving_errors(economy: Economy, outcome: Outcome) -> Floats:
 def _errors(economy: Economy, outcome: Outcome) -> Iterator[tuple[str, Floats, str]]:
     accounts = _audit(economy, outcome)
     yield "holdings equal endowments plus trades", accounts.mismatch, "trader"
+    if economy.has_subsistence:
+        yield "subsistence", accounts.unmet, "trader"
     yield "budget", _budget_errors(economy, outcome, accounts), "trader"
     yield "optimal choice", _optimality_gaps(economy, outcome, accounts), "trader"
     if not all(family.unique_demand for family in economy.markets[0].families):

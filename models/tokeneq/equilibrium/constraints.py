@@ -7,7 +7,7 @@ from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.outcome import Outcome
-from tokeneq.equilibrium.valuations import log_marginals, money_ranges
+from tokeneq.equilibrium.valuations import Terms, money_ranges, supporting_marginals
 
 
 def binding_constraints(economy: Economy, outcome: Outcome) -> pd.DataFrame:
@@ -33,11 +33,11 @@ def multipliers(economy: Economy, outcome: Outcome, period: int, trader: int) ->
     """
     market, prices = economy.markets[period], outcome.prices[period]
     trades = outcome.trades[period, trader]
-    held = np.maximum(outcome.holdings[period], market.negligible)
+    choices, alone = (outcome.holdings[period], outcome.trades[period]), slice(trader, trader + 1)
     with np.errstate(all="ignore"):
-        marginal = log_marginals(market, held, slice(trader, trader + 1))[0]
         value = money_ranges(economy, outcome).least[period, trader]
-        selling = market.selling_prices(prices)
+        terms, selling = Terms.at(market, prices), market.selling_prices(prices)
+        marginal = supporting_marginals(market, terms, *choices, np.array([value]), alone)[0]
         if np.isnan(marginal).all():
             places = _basket_places(market.weights[trader] * selling, market.wedges, trades, value)
         else:

@@ -9,7 +9,6 @@ from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import (
     Links,
-    log_marginals,
     margins_by_family,
     money_ranges,
     terms_of,
@@ -80,20 +79,20 @@ def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
     for period, terms in enumerate(terms_of(economy, outcome)):
         market, priced = economy.markets[period], outcome.prices[period] > 0
         holdings, trades = outcome.holdings[period], outcome.trades[period]
-        floored = np.maximum(holdings, market.negligible)
         for block in row_blocks(traders, goods):
             traded = (trades[block] != 0) & priced
             own = node_of[period, block]
             own[:] = np.where(traded.any(axis=1), period * goods + traded.argmax(axis=1), own)
             would_buy, would_sell = np.zeros((2, *traded.shape), dtype=bool)
-            worth = log_marginals(market, floored, block) - values.least[period, block, None]
             families = margins_by_family(market, terms, holdings, trades, block)
             for family, rows, tastes, margins in families:
                 if isinstance(family, Leontief):
                     buys = sells = (tastes.weights > 0) & economy.periods_are_linked
                 else:
-                    buys = worth[rows] >= margins.log_cost_of_more - 2 * TIE
-                    sells = worth[rows] <= margins.log_gain_from_less + 2 * TIE
+                    money = values.least[period, block][rows]
+                    worth = family.supporting_marginals(tastes, margins, money) - money[:, None]
+                    buys = worth >= margins.log_cost_of_more - 2 * TIE
+                    sells = worth <= margins.log_gain_from_less + 2 * TIE
                 would_buy[rows] = buys
                 would_sell[rows] = sells & (margins.holdings > margins.negligible)
             at_margin = single[period, block, None] & priced

@@ -5,6 +5,7 @@ import numpy as np
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.critical_rate import critical_wedge, has_exact_test
+from tokeneq.equilibrium.needs import why_needs_go_unmet
 from tokeneq.equilibrium.steady_paths import why_no_steady_path
 from tokeneq.equilibrium.without_tokens import why_tax_falls_due
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
@@ -14,7 +15,8 @@ def critical_tax_rate(economy: Economy) -> float | None:
     """The tax rate at and above which tokens have no value.
 
     It may be infinite. It is None where the exact test does not apply: that needs CES or
-    Cobb-Douglas traders without nests, one tax rate, no transfers, and unlinked periods.
+    Cobb-Douglas traders without nests or subsistence, one tax rate, no transfers, and unlinked
+    periods.
     """
     markets = _unlinked_markets(economy)
     if not markets or not all(map(has_exact_test, markets)):
@@ -47,7 +49,7 @@ def _in_period(economy: Economy, period: int) -> str:
 
 def refuse_if_evident(economy: Economy) -> None:
     """Raise NoMonetaryEquilibrium for the cases that need little computation."""
-    if reason := why_no_steady_path(economy):
+    if reason := why_needs_go_unmet(economy) or why_no_steady_path(economy):
         raise NoMonetaryEquilibrium(reason, None)
     if economy.is_frictionless:
         return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Rows, row_blocks
+from tokeneq.arrays import Flags, Floats, Rows, of_the_others, row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
@@ -46,14 +46,18 @@ def terms_of(economy: Economy, outcome: Outcome) -> list[Terms]:
 def margins_by_family(
     market: Market, terms: Terms, holdings: Floats, trades: Floats, block: slice = slice(None)
 ) -> Iterator[tuple[Utility, Rows, Tastes, Margins]]:
-    """`holdings` and `trades` are those of all traders; rows count from the block's start."""
+    """`holdings` and `trades` are those of all traders; rows count from the block's start.
+
+    The families and margins are those of what is held beyond subsistence.
+    """
     for family, rows, tastes in market.by_family(block):
         traded = trades[block][rows]
         cost_of_more, gain_from_less = (traded >= 0) * terms.markups, (traded > 0) * terms.markups
         cost_of_more += terms.selling
         gain_from_less += terms.selling
-        held = holdings[block][rows]
-        yield family, rows, tastes, Margins(held, cost_of_more, gain_from_less, market.negligible)
+        margins = Margins(holdings[block][rows], cost_of_more, gain_from_less, market.negligible)
+        family, margins = family.beyond_subsistence(tastes, margins)
+        yield family, rows, tastes, margins
 
 
 def own_ranges(economy: Economy, outcome: Outcome, terms: list[Terms] | None = None) -> Range:
@@ -70,15 +74,6 @@ def own_ranges(economy: Economy, outcome: Outcome, terms: list[Terms] | None = N
 
     over_blocks(economy, fill)
     return Range(least, most)
-
-
-def of_the_others(combine: np.ufunc, values: Floats, neutral: float, axis: int) -> Floats:
-    """At each place along an axis, the values at all other places combined."""
-    values = np.moveaxis(values, axis, 0)
-    others = np.full_like(values, neutral)
-    others[1:] = combine.accumulate(values[:-1])
-    others[:-1] = combine(others[:-1], combine.accumulate(values[:0:-1])[::-1])
-    return np.moveaxis(others, 0, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +151,23 @@ def money_ranges(economy: Economy, outcome: Outcome) -> Range:
 
 
 def log_marginals(market: Market, holdings: Floats, block: slice = slice(None)) -> Floats:
-    """Of a block of traders, out of all traders' holdings. NaN for Leontief traders."""
+    """Of a block of traders, out of all traders' holdings. NaN under fixed proportions."""
     marginals = np.empty(holdings[block].shape)
     for family, rows, tastes in market.by_family(block):
         marginals[rows] = family.log_marginal(tastes, holdings[block][rows])
+    return marginals
+
+
+def supporting_marginals(
+    market: Market, terms: Terms, holdings: Floats, trades: Floats, log_money: Floats, block: slice
+) -> Floats:
+    """Log marginals of a block of traders, to whom a token is worth `log_money`.
+
+    In a nest of fixed proportions they are one choice of many. They are NaN for Leontief traders.
+    """
+    marginals = np.empty(holdings[block].shape)
+    for family, rows, tastes, margins in margins_by_family(market, terms, holdings, trades, block):
+        marginals[rows] = family.supporting_marginals(tastes, margins, log_money[rows])
     return marginals
 
 
@@ -175,9 +183,10 @@ def money_values(market: Market, prices: Floats, holdings: Floats, trades: Float
 
 def log_valuations(market: Market, prices: Floats, holdings: Floats, trades: Floats) -> Floats:
     """Log of what one more unit is worth to each trader, in tokens valued at `money_values`."""
-    values = money_values(market, prices, holdings, trades)
+    values, terms = money_values(market, prices, holdings, trades), Terms.at(market, prices)
     with np.errstate(invalid="ignore"):
-        return log_marginals(market, holdings) - values[:, None]
+        marginals = supporting_marginals(market, terms, holdings, trades, values, slice(None))
+        return marginals - values[:, None]
 
 
 def nobody_trades(prices: Floats, trades: Floats) -> Flags:

@@ -32,7 +32,7 @@ def why_tax_falls_due(economy: Economy) -> str | None:
 def _someone_would_trade(market: Market, stuck: Flags) -> bool:
     """Whether no prices leave everyone content with their endowments of the `stuck` goods."""
     insatiable = np.array([family.insatiable for family in market.families])[market.family_of]
-    owns, wants = market.endowments > 0, market.weights > 0
+    owns, wants = market.spare > 0, market.weights > 0
     priced = wants[insatiable].any(axis=0)  # these cannot be free
     stuck, everything = stuck & priced, (stuck == market.wanted).all()
     if not stuck.any():
@@ -40,7 +40,8 @@ def _someone_would_trade(market: Market, stuck: Flags) -> bool:
     has_means = owns[:, priced].any(axis=1)
     if (owns & ~wants & stuck)[insatiable].any():
         return True
-    if (wants & ~owns & stuck)[market.interior & has_means & (not market.transfers.any())].any():
+    must_buy = market.interior & insatiable & has_means & (not market.transfers.any())
+    if (wants & ~owns & stuck)[must_buy].any():
         return True
     # In a nest, the rate between two goods depends on the holdings of those that do trade.
     separable = np.array([isinstance(family, Ces | Linear) for family in market.families])

@@ -17,10 +17,25 @@ class TraderChoice:
         self._name = period.trader_names[trader]
         self._positions = {position.good: position for position in period.positions[trader]}
         self._log_money_value = period.log_money_values[trader]
-        self.goods = list(self._positions)
         self.weights: list[float] = period.market.weights[trader].tolist()
+        self.goods = [good for good in self._positions if self.weights[good] > 0]
         self.elasticity = float(period.market.elasticities[trader])
-        self.start: list[float] = period.start.holdings[period.index, trader].tolist()
+        self.start: list[float] = period.start_surplus[trader].tolist()
+        own = period.market.nest_elasticities
+        self.nest_elasticities: list[float] = [] if own is None else own[trader].tolist()
+        self._needs: list[float] = period.needs[trader].tolist()
+
+    def may_be_free(self, good: int) -> bool:
+        return good not in self._period.log_prices
+
+    def starts_free(self, good: int) -> bool:
+        return self.may_be_free(good) and bool(self._period.start.free[self._period.index, good])
+
+    def hold_bare_needs(self) -> None:
+        """Of a good that is needed but has no weight, nothing is held beyond subsistence."""
+        for good in self._positions:
+            if not self.weights[good]:
+                self.demands(good, 0.0)
 
     def log_valuation(self, good: int) -> Expr:
         markup = self._positions[good].log_markup
@@ -55,7 +70,7 @@ class TraderChoice:
         position = self._positions[good]
         position.demand = scaled
         stock = self.scale(good)
-        endowment = self._period.endowments[self._trader][good] / stock
+        endowment = (self._period.endowments[self._trader][good] - self._needs[good]) / stock
         equation = scaled + -position.scale / stock * position.trade == endowment
         new_constraint(self._period.block, "demand", self._key(good), equation)
 
@@ -75,7 +90,10 @@ def define_optimal_choices(period: Period) -> None:
         ∂u_i/∂x_ij ≤ λ_i p_j (1 + r_j)^θ_ij,  paired with x_ij ≥ 0
 
     where x = w + b − s. For CES traders x is positive, so this is an equation, stated as demand.
+    The families state it for x − γ, the holding beyond subsistence.
     """
     market = period.market
     for trader in period.traders:
-        market.families[market.family_of[trader]].state_optimality(TraderChoice(period, trader))
+        choice = TraderChoice(period, trader)
+        market.families[market.family_of[trader]].state_optimality(choice)
+        choice.hold_bare_needs()

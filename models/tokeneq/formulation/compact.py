@@ -24,7 +24,7 @@ def define_trading(period: Period) -> None:
     """
     market = period.market
     taxed = (market.wedges > 0).tolist()
-    kinked = period.wants & (market.endowments > 0) & (market.wedges > 0)
+    kinked = period.wants & (market.spare > 0) & (market.wedges > 0)
     triples = iter(_define_buying_and_selling(period, kinked))
     log_markups = [log(1 + wedge) for wedge in period.wedges]
     taxes = []

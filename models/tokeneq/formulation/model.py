@@ -32,7 +32,7 @@ class Assembly:
 def _traders_with_means(economy: Economy) -> Flags:
     """By period. One with nothing to spend buys nothing, and has no finite value of money."""
     means = np.array(
-        [(market.endowments @ market.wanted > 0) | (market.money > 0) for market in economy.markets]
+        [((market.spare != 0) @ market.wanted) | (market.money > 0) for market in economy.markets]
     )
     if economy.policy.loans:
         means[:] = means.any(axis=0)

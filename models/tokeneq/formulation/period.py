@@ -25,7 +25,7 @@ class Position:
     trade: Expr
     log_markup: Expr  # log of the trader's valuation over the selling price
     variables: tuple[Any, ...]
-    demand: Expr = None  # the holding, in units of the stock
+    demand: Expr = None  # the holding beyond subsistence, in units of the stock
 
 
 class Period:
@@ -42,7 +42,9 @@ class Period:
         self.goods: list[int] = np.flatnonzero(market.wanted).tolist()
         self.token_scale = float(start.present_values[index])
         self.start_prices = start.prices[index] * self.token_scale
-        self.wants = (market.weights > 0) & present[:, None]
+        self.needs = np.zeros(market.shape) if market.subsistence is None else market.subsistence
+        self.wants = ((market.weights > 0) | (self.needs > 0)) & present[:, None]
+        self.start_surplus = np.maximum(market.surplus(start.holdings[index]), 0.0)
         self._set_scales()
         # Numbers, unless `parameters.py` replaces them with fixed variables.
         self.endowments: list[list[Expr]] = market.endowments.tolist()
@@ -63,7 +65,7 @@ class Period:
         market, start = self.market, self.start
         prices = np.where(self.start_prices > 0, self.start_prices, 1.0)
         trades = np.abs(start.trades[self.index]) * market.wanted
-        stocks = np.maximum(market.endowments, start.holdings[self.index])
+        stocks = np.maximum(np.abs(market.spare), self.start_surplus) + 1e-12 * self.needs
         self.stocks = stocks = np.maximum(stocks, 1e-150 * market.supply + 1e-300)
         wealth = (stocks * market.wanted) @ prices
         turnover = trades @ prices + np.abs(market.money) * self.token_scale
@@ -74,7 +76,7 @@ class Period:
         self.budget_scales = np.maximum(turnover, least)
         plausible = self.budget_scales[:, None] / prices
         for family, rows, _ in market.by_family():
-            if not family.unique_demand:  # the start says little about such a trader's choice
+            if not (family.unique_demand or family.interior):  # the start says little of them
                 self.budget_scales[rows] = np.maximum(turnover, wealth)[rows]
                 stocks[rows] = (
                     np.minimum(
@@ -105,8 +107,8 @@ def define_prices(period: Period) -> None:
     """Prices that must be positive are logs; those that may fall to zero are levels."""
     market = period.market
     positive = np.zeros(market.shape[1], dtype=bool)
-    for family, rows, _ in market.by_family():
-        positive |= family.insatiable & period.wants[rows].any(axis=0)
+    for family, rows, tastes in market.by_family():
+        positive |= (family.never_enough(tastes) & period.wants[rows]).any(axis=0)
     for good in period.goods:
         name, start = period.good_names[good], float(period.start_prices[good])
         if positive[good]:

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.utilities.base import Tastes
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.plots import style
 from tokeneq.solvers.demand import demand
@@ -46,7 +45,7 @@ def _draw_indifference(axes: Axes, allocation: Allocation, trader: int, pair: li
     bundles = np.tile(held, (across.size + 1, 1))
     bundles[1:, pair] = np.column_stack([across.ravel(), up.ravel()])
     rows = np.full(len(bundles), trader)
-    tastes = Tastes(market.weights[rows], market.elasticities[rows])
+    tastes = market.tastes_of(rows)
     level, *utilities = market.families[market.family_of[trader]].ordinal(tastes, bundles)
     if min(utilities) < level < max(utilities):
         heights = np.reshape(utilities, across.shape)

@@ -13,6 +13,7 @@ from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Budget
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import check_outcome
+from tokeneq.equilibrium.needs import unable_to_subsist
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import EquilibriumNotFound, InputError, listed
 
@@ -20,7 +21,8 @@ from tokeneq.errors import EquilibriumNotFound, InputError, listed
 def demand(economy: Economy, prices: Any) -> Allocation:
     """Each trader's best holdings at these prices, which need not clear any market.
 
-    A trader who cannot pay a poll tax sells everything, and ends with a negative balance.
+    A trader who cannot pay a poll tax sells everything, and ends with a negative balance. Prices
+    at which someone cannot afford their subsistence quantities are refused.
     """
     market = economy.market
     quoted = labelled.numbers_along(economy.axes[2], prices, "prices", np.nan)
@@ -29,23 +31,29 @@ def demand(economy: Economy, prices: Any) -> Allocation:
             f"prices: {listed(economy.goods[bad])} needs a price above 0. Only a good that "
             "nobody wants may be free."
         )
+    if economy.has_subsistence:
+        at_rest = Outcome.of_one_period(quoted, market.endowments, np.zeros(market.shape))
+        if (unable := unable_to_subsist(economy, at_rest)).any():
+            raise InputError(
+                f"prices: trader {listed(economy.traders[unable])} cannot afford their "
+                "subsistence quantities at these prices, so has no demand."
+            )
     exact = exact_demand(market, quoted)
     return Allocation(economy, exact or _demand_from_model(economy, quoted))
 
 
 def exact_demand(market: Market, prices: Floats) -> Outcome | None:
     priced = prices > 0
-    selling, buying = market.selling_prices(prices)[priced], market.buying_prices(prices)[priced]
-    holdings, trades = market.endowments.copy(), np.zeros(market.shape)
+    stand_ins = np.where(priced, prices, 1.0)  # nobody wants these, and their owners keep them
+    selling, buying = market.selling_prices(stand_ins), market.buying_prices(stand_ins)
+    holdings, trades = np.empty((2, *market.shape))
     for block in row_blocks(*market.shape):
-        traders = np.arange(block.start, block.stop)
         for family, rows, tastes in market.by_family(block):
-            cells = np.ix_(traders[rows], priced)
-            budget = Budget(market.endowments[cells], market.money[block][rows], selling, buying)
-            best = family.demand(tastes._replace(weights=tastes.weights[:, priced]), budget)
-            if best is None:
+            owned = market.endowments[block][rows]
+            budget = Budget(owned * priced, market.money[block][rows], selling, buying)
+            if (best := family.demand(tastes, budget)) is None:
                 return None
-            holdings[cells], trades[cells] = best
+            holdings[block][rows], trades[block][rows] = np.where(priced, best[0], owned), best[1]
     return Outcome.of_one_period(prices, holdings, trades)
 
 

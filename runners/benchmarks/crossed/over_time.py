@@ -59,8 +59,6 @@ def _with_numeraire(
 def _with_lives(random: np.random.Generator, economy: tokeneq.Economy, outcome: Outcome) -> Planted:
     """A trader who hoards nothing at some date may as well die then, and leave an heir."""
     settings, (periods, traders, _) = economy.settings(), economy.shape
-    if "trader" in getattr(settings.get("nests"), "columns", ()):
-        return economy, outcome
     deaths = random.integers(0, periods - 1, traders)
     dying = np.flatnonzero(outcome.hoards[deaths, np.arange(traders)] == 0)[::2]
     whose, later = np.append(np.arange(traders), dying), np.arange(periods)[:, None] > deaths
@@ -72,6 +70,8 @@ def _with_lives(random: np.random.Generator, economy: tokeneq.Economy, outcome: 
     settings |= {name: split(table) for name, table in _dated_tables(settings).items()}
     settings |= {name: settings[name][whose] for name in _BY_TRADER}
     settings |= {"utility": economy.trader_table["utility"].iloc[whose].tolist(), "traders": None}
+    if (nests := settings["nests"]) is not None:
+        settings["nests"] = replace(nests, own={name: of[whose] for name, of in nests.own.items()})
     tables = split(outcome.holdings), split(outcome.trades), outcome.hoards[:, whose] * alive
     return tokeneq.Economy(**settings), Outcome(outcome.prices, *tables, outcome.interest_rates)
 
@@ -104,7 +104,8 @@ def _endless(random: np.random.Generator, economy: tokeneq.Economy, outcome: Out
         rates = outcome.interest_rates.copy()
         if loans:
             rates[-1] = ((1 + growth) / discounts[0]) ** periods / np.prod(1 + rates) - 1
-        ring = tokeneq.Economy(**settings | {"token_growth": growth, "token_scale": scales})
+        settings |= {"token_growth": growth, "token_scale": scales}
+        ring = tokeneq.Economy(**settings)
         steady = Outcome(
             outcome.prices[order] * nominal[:, None], outcome.holdings[order],
             outcome.trades[order], outcome.hoards[order] * nominal[:, None], rates,

@@ -8,8 +8,9 @@ import numpy as np
 import tokeneq
 from benchmarks.crossed.features import Features, draw_features, log_uniform
 from benchmarks.crossed.flows import Flows, Unbalanced, flows_with_loans, flows_without_loans
+from benchmarks.crossed.nesting import TOP, Nesting, draw_nesting
 from benchmarks.crossed.over_time import varied
-from benchmarks.crossed.tastes import fitted_weights
+from benchmarks.crossed.tastes import NestFit, fitted_weights
 from tokeneq.arrays import Flags, Floats
 from tokeneq.equilibrium.outcome import Outcome
 
@@ -23,23 +24,25 @@ class _Roles(NamedTuple):
     buys: Flags
     sells: Flags
     wants: Flags
-    free: Flags  # by good: in excess supply, as nobody but Leontief traders wants it
+    free: Flags  # by good: in excess supply, as it is wanted only in fixed proportions
 
 
 def planted_economy(seed: int) -> tuple[tokeneq.Economy, Outcome]:
     """Up to 12 traders and their heirs, 8 goods and 4 periods, with one equilibrium."""
-    random = np.random.default_rng([seed, 1])
+    random, apart = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 3])
     while True:
         features = draw_features(random)
+        nesting = draw_nesting(apart, features)
         for _ in range(_DRAWS_FOR_THE_SAME_FEATURES):
             with suppress(Unbalanced):
-                return varied(seed, *_plant(random, features))
+                return varied(seed, *_plant(random, features, nesting))
 
 
-def _draw_roles(random: np.random.Generator, features: Features) -> _Roles:
+def _draw_roles(random: np.random.Generator, features: Features, nesting: Nesting) -> _Roles:
     periods, traders, goods = features.shape
     leontief, linear = (features.families == name for name in ("leontief", "linear"))
     free = (np.arange(goods) == 0) & (goods > 2 and random.random() < 0.05 + 0.2 * leontief.any())
+    free[0] |= nesting.glut
     priced = features.in_season & ~free
     wants = (random.random((traders, goods)) >= features.zero_weights) & features.in_season[:, None]
     wants &= ~free | leontief[:, None]
@@ -71,6 +74,10 @@ def _draw_roles(random: np.random.Generator, features: Features) -> _Roles:
             wants[now, trader, random.choice(np.flatnonzero(priced[now]))] = True
         # One who owns nothing holds none of what they do not buy, so cannot need it.
         wants[now][features.government & ~linear] = sides[now][features.government & ~linear] > 0
+    if nesting.glut:
+        nest = nesting.parent(0)
+        users = (nesting.elasticities[nest] == 0) & ~leontief & ~linear & ~features.government
+        wants[..., 0] |= users & wants[..., nesting.goods(nest)].any(2) & features.in_season[:, :1]
     return _Roles(sides > 0, sides < 0, wants, free)
 
 
@@ -169,9 +176,34 @@ def _money_values(random: np.random.Generator, features: Features, flows: Flows)
     return values
 
 
-def _plant(random: np.random.Generator, features: Features) -> tuple[tokeneq.Economy, Outcome]:
+def _even_out(features: Features, nesting: Nesting, bundles: Floats, valuations: Floats) -> None:
+    for at in np.ndindex(features.shape[:2]):
+        if features.families[at[1]] in ("ces", "cobb-douglas"):
+            fit = NestFit(nesting, at[1], False, bundles[at], valuations[at], even_out=True)
+            for member in fit.wanted(TOP):
+                fit.log_quantity(member)
+
+
+def _draw_needs(
+    random: np.random.Generator, needy: Flags, bundles: Floats, trades: Floats, owns: Flags
+) -> tuple[Floats, Floats]:
+    """Subsistence quantities, and the bundles beyond them, that leave the trades as they are."""
+    surplus = bundles * log_uniform(random, 0.02, 1, *bundles.shape[:2], 1)
+    extra = bundles * random.lognormal(-1, 1, bundles.shape) * (random.random(bundles.shape) < 0.7)
+    # Now and then a good is needed, but gives no pleasure beyond that.
+    others_want = (bundles > 0).sum(axis=1, keepdims=True) > 2
+    bare = (random.random(bundles.shape) < 0.04) & others_want & (trades != 0)
+    bare[..., 0] = False
+    surplus *= ~bare | ~(surplus * ~bare)[..., 1:].any(axis=2, keepdims=True)
+    needs = np.maximum(trades - surplus, 0.0) + extra * owns
+    return needs * needy[:, None], np.where(needy[:, None], surplus, bundles)
+
+
+def _plant(
+    random: np.random.Generator, features: Features, nesting: Nesting
+) -> tuple[tokeneq.Economy, Outcome]:
     shape = periods, traders, _ = features.shape
-    buys, sells, wants, free = roles = _draw_roles(random, features)
+    buys, sells, wants, free = roles = _draw_roles(random, features, nesting)
     linear, leontief = ((features.families == name)[:, None] for name in ("linear", "leontief"))
     owns_nothing = features.government[:, None]
     prices = _draw_prices(random, features) * ~free
@@ -185,6 +217,8 @@ def _plant(random: np.random.Generator, features: Features) -> tuple[tokeneq.Eco
     places = np.where(buys | sells, buys, np.where(cornered, 1.0, random.random(shape)))
     valuations = prices[:, None] * (1 + features.wedges) ** places
     bundles = _draw_bundles(random, features, valuations) * wants
+    if not nesting.is_plain:
+        _even_out(features, nesting, bundles, valuations)
     bought_share = np.where(lacks, 1.0, log_uniform(random, 0.1**features.spread, 1, *shape)) * buys
     outlays = bundles * bought_share * valuations
     flows, transfers = _draw_flows(random, features, roles, outlays)
@@ -198,6 +232,13 @@ def _plant(random: np.random.Generator, features: Features) -> tuple[tokeneq.Eco
     sold = flows.sales / np.where(prices > 0, prices, 1.0)[:, None]
     endowments = holdings * (1 - bought_share) + sold
     trades = holdings * bought_share - sold
+    needs = np.zeros(shape)
+    if nesting.needy.any():
+        needs, bundles = _draw_needs(random, nesting.needy, bundles, trades, endowments > 0)
+        needy, wants = nesting.needy[:, None], bundles > 0
+        holdings = np.where(needy, needs + bundles, holdings)
+        endowments = np.where(needy & (endowments > 0), holdings - trades, endowments)
+        endowments[needy & (endowments < 1e-14 * holdings)] = 0.0
     if free.any():
         stocks = _shares(random.random((periods, traders)) * ~features.government, 1)
         needed = holdings[..., 0] @ features.counts
@@ -213,12 +254,16 @@ def _plant(random: np.random.Generator, features: Features) -> tuple[tokeneq.Eco
     marginals *= np.where(cornered, random.uniform(0.3, 1, shape), 1.0)
     weights = np.zeros(shape)
     for at in np.ndindex(periods, traders):
-        weights[at] = fitted_weights(features, at[1], bundles[at], valuations[at], marginals[at])
+        margins = bundles[at], valuations[at], marginals[at]
+        weights[at] = fitted_weights(features, nesting, at[1], *margins)
     # Utility has no unit, so each trader's largest weight is 1.
     weights /= weights.max(axis=(0, 2))[:, None]
     if not (weights[wants] > _LEAST_WEIGHT).all():
         raise Unbalanced
-    economy = tokeneq.Economy(endowments, weights, transfer=transfers, **features.settings())
+    settings = features.settings() | nesting.settings()
+    economy = tokeneq.Economy(
+        endowments, weights, transfer=transfers, subsistence=needs, **settings
+    )
     values = flows.present_values
     quoted = prices * (1 + features.wedges * features.taxes_sales)
     rates = np.append(values[:-1] / values[1:] - 1, 0.0)

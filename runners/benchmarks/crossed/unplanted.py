@@ -6,11 +6,12 @@ import numpy as np
 
 import tokeneq
 from benchmarks.crossed.features import draw_features
+from benchmarks.crossed.nesting import draw_nesting
 
 
 def unplanted_economy(seed: int) -> tokeneq.Economy:
     """The features of `planted_economy`, with weights that are the same in every period."""
-    random = np.random.default_rng([seed, 2])
+    random, apart = np.random.default_rng([seed, 2]), np.random.default_rng([seed, 4])
     while True:
         features = draw_features(random)
         shape = periods, traders, goods = features.shape
@@ -28,10 +29,16 @@ def unplanted_economy(seed: int) -> tokeneq.Economy:
         paid = np.arange(traders) == traders - 1
         transfers = -random.uniform(0, 1.3, traders) * features.tokens * ~paid
         transfers -= paid * (features.counts @ transfers) / features.counts[-1]
+        nesting = draw_nesting(apart, features)
+        # Mostly a part of what is owned, and sometimes of what the poorest owner of it has.
+        least = np.where(endowments > 0, endowments, np.inf).min(axis=1, keepdims=True)
+        needs = apart.uniform(0, 0.8, shape[1:]) * endowments
+        needs += 0.2 * np.nan_to_num(least, posinf=0) * (apart.random(shape[1:]) < 0.2)
         with suppress(tokeneq.InputError):  # as when a trader wants nothing that is in season
             return tokeneq.Economy(
                 endowments,
                 weights,
                 transfer=transfers * features.has_transfers,
-                **features.settings(),
+                subsistence=needs * nesting.needy[:, None],
+                **features.settings() | nesting.settings(),
             )

@@ -71,6 +71,8 @@ class Budgets:
         worth, wedges = demand.worth, demand.wedges
         self._least_wealth = money + worth.sum(axis=0)
         self.wealth: Floats = self._least_wealth + wedges @ worth  # at buying prices
+        if demand.has_needs:  # what is lacking for subsistence must be bought, with its tax
+            self._least_wealth += wedges @ np.minimum(worth, 0.0)
         self._reach = np.maximum(demand.elasticities, 1.0) * np.log1p(wedges.max())
 
     def balance(self, rows: Indices, guess: Floats | None) -> None:

@@ -2,6 +2,7 @@
 
 Holdings are clip(w, z (a / buying price)^σ, z (a / selling price)^σ), with nests in place of goods
 where there are any. The scale is the log of what z would cost if every good had to be bought.
+Holdings and endowments are counted beyond subsistence, so an endowment's `worth` may be negative.
 """
 
 from typing import NamedTuple
@@ -33,6 +34,7 @@ class Demand:
         self.roughness = roughness
         assert tree.elasticities is not None, "perfect substitutes have no demand function"
         self.elasticities, self.worth, self.wedges = tree.elasticities, worth, wedges
+        self.has_needs = bool(worth.min() < 0)
         self._goods, log_markups = tree.goods, np.log1p(wedges)
         self._nests = [
             NestDemand(one, log_prices, worth, log_markups, roughness) for one in tree.branches

@@ -25,6 +25,12 @@ def log_sum(logs: Floats) -> Floats:
     return total
 
 
+def normalised(log_weights: Floats) -> Floats:
+    """Log shares that sum to 1 down each column, unless it has no weight at all."""
+    totals = log_sum(log_weights)
+    return log_weights - np.where(totals == -np.inf, 0.0, totals)
+
+
 def log_power_mean(log_shares: Floats, log_values: Floats, powers: Floats) -> Floats:
     """Log of each column's power mean, with shares that sum to 1; geometric at a power of 0."""
     unused = log_shares == -np.inf

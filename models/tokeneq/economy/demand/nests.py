@@ -77,7 +77,7 @@ class NestDemand:
         for nest, own in zip(self.nests, log_values[len(self.goods) :], strict=True):
             nest.place(own, self._elasticities)
         # The scale above which each good is no longer sold.
-        self._kinks = np.fmin(np.log(self._worth) - self._log_kept, np.inf)
+        self._kinks = np.fmin(np.log(np.maximum(self._worth, 0.0)) - self._log_kept, np.inf)
         self._gaps = outer_elasticities - self._elasticities
         self._outer = np.zeros(len(log_value))
         self._scales = -self._gaps * self.highest_markup / 2

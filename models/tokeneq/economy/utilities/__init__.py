@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 
 from tokeneq.economy.utilities.base import Utility
-from tokeneq.errors import InputError, require_one_of
+from tokeneq.errors import InputError, suggestion
 
 
 @cache
@@ -20,5 +20,22 @@ def family_named(name: object) -> Utility:
     if callable(name):
         raise InputError("utility: wrap a function of your own in tokeneq.CustomUtility.")
     known = known_families()
-    require_one_of("utility", name, known)
-    return known[str(name)]
+    if not isinstance(name, str) or name not in known:
+        raise InputError(
+            f"utility must be one of {', '.join(known)}, not {name!r}.{_advice(str(name))}"
+        )
+    return known[name]
+
+
+def _advice(name: str) -> str:
+    folded = name.strip().casefold()
+    if any(word in folded for word in ("geary", "subsistence", "displaced")) or folded == "les":
+        return " For subsistence quantities, use cobb-douglas or ces and give `subsistence`."
+    if "nest" in folded:
+        return " For nests, use ces and give each good its `nest`."
+    # A longer word, such as quasilinear, names another function and is no slip of the pen.
+    near = [one for one in known_families() if one not in folded or len(folded) <= len(one) + 1]
+    return (
+        f"{suggestion(name, near, 0.65)} Any other function can be given from Python, as a "
+        "tokeneq.CustomUtility."
+    )

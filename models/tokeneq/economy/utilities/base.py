@@ -7,17 +7,41 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tokeneq.arrays import Floats, Indices
+from tokeneq.arrays import Flags, Floats, Rows
 from tokeneq.economy.demand.choices import best_holdings
 from tokeneq.economy.demand.tree import Tree
-from tokeneq.errors import InputError
+from tokeneq.economy.nests import Nests as Nests
+from tokeneq.economy.pairs import Pair
 
 
-class Tastes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tastes(Pair):
     """The parameters of some traders of one family."""
 
     weights: Floats  # traders by goods
     elasticities: Floats
+    subsistence: Floats | None = None  # traders by goods; None if nobody needs anything
+    nest_elasticities: Floats | None = None  # traders by nests; None if nobody has their own
+
+    def of(self, rows: Rows) -> "Tastes":
+        """Those of some of these traders."""
+        optional = self.subsistence, self.nest_elasticities
+        return Tastes(
+            self.weights[rows],
+            self.elasticities[rows],
+            *(None if table is None else table[rows] for table in optional),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Tastes"]) -> "Tastes":
+        """The traders of each part in turn."""
+        if len(parts) == 1:
+            return parts[0]
+        tables: list[Any] = [
+            None if same[0] is None else np.concatenate(same)
+            for same in zip(*(vars(part).values() for part in parts), strict=True)
+        ]
+        return cls(*tables)
 
 
 class Budget(NamedTuple):
@@ -35,35 +59,11 @@ class Margins(NamedTuple):
     holdings: Floats
     log_cost_of_more: Floats  # the selling price while selling, else the buying price
     log_gain_from_less: Floats  # the buying price while buying, else the selling price
-    negligible: Floats  # by good: a holding that floating point cannot tell from none
+    negligible: Floats  # by good, or by trader too: what floating point cannot tell from none
 
-
-class Nests(NamedTuple):
-    """Groups of goods with their own elasticity. A good outside every nest stands alone."""
-
-    members: tuple[Indices, ...]
-    elasticities: tuple[float, ...]
-
-    @classmethod
-    def from_goods(cls, names: Sequence[str | None], elasticities: Floats) -> "Nests | None":
-        labels = np.array(names, dtype=object)
-        members, faults = [], []
-        values: list[float] = []
-        if not np.isnan(elasticities[[name is None for name in names]]).all():
-            faults.append("nest_elasticity is given for a good that is in no nest.")
-        for name in dict.fromkeys(name for name in names if name is not None):
-            goods = np.flatnonzero(labels == name)
-            stated = {float(value) for value in elasticities[goods] if not np.isnan(value)}
-            if len(stated) != 1 or not 0 < min(stated) < np.inf:
-                seen = ", ".join(f"{value:g}" for value in sorted(stated)) or "none"
-                faults.append(
-                    f"The nest {name!r} needs one nest_elasticity above 0, but has {seen}."
-                )
-            members.append(goods)
-            values.extend(stated)
-        if faults:
-            raise InputError(faults)
-        return cls(tuple(members), tuple(values)) if members else None
+    @property
+    def held(self) -> Flags:
+        return self.holdings > self.negligible
 
 
 class Choice(Protocol):
@@ -72,10 +72,16 @@ class Choice(Protocol):
     goods: list[int]  # those that the trader wants
     weights: list[float]  # by good
     elasticity: float
+    nest_elasticities: list[float]  # empty unless some trader has their own
     start: list[float]  # by good, the holdings that the solver starts from
 
+    def may_be_free(self, good: int) -> bool: ...
+
+    def starts_free(self, good: int) -> bool:
+        """If so its valuation starts at 0, and `start_valuation` is only a scale."""
+
     def log_valuation(self, good: int) -> Any:
-        """Log of the utility given up to hold one more unit. Only for insatiable families."""
+        """Log of the utility given up to hold one more unit. Not if the good may be free."""
 
     def valuation(self, good: int) -> Any:
         """The utility given up to hold one more unit."""
@@ -118,6 +124,8 @@ class Utility(ABC):
     interior = True
     # Whether `ordinal` doubles when the holdings do.
     homothetic = True
+    # Whether traders of the family may have subsistence quantities.
+    takes_subsistence = False
 
     def for_goods(self, goods: tuple[str, ...], nests: Nests | None) -> "Utility":
         """This family, fitted to an economy's goods."""
@@ -138,6 +146,27 @@ class Utility(ABC):
     @abstractmethod
     def log_marginal(self, tastes: Tastes, holdings: Floats) -> Floats:
         """Log marginal utilities, -inf for goods that add nothing."""
+
+    def never_enough(self, tastes: Tastes) -> Flags:
+        """By trader, the goods that would be demanded without limit if they were free."""
+        return (tastes.weights > 0) & self.insatiable
+
+    def beyond_subsistence(self, tastes: Tastes, margins: Margins) -> tuple["Utility", Margins]:
+        """The family and the margins of what is held beyond subsistence."""
+        return self, margins
+
+    def supporting_marginals(self, tastes: Tastes, margins: Margins, log_money: Floats) -> Floats:
+        """`log_marginal`, or at a corner one choice of it that fits this log utility of a token."""
+        return self.log_marginal(tastes, np.maximum(margins.holdings, margins.negligible))
+
+    def shortfall(self, tastes: Tastes, margins: Margins, budget: Budget) -> Floats:
+        """Where many bundles may be best, the share of the attainable utility that is missed."""
+        if (best := self.demand(tastes, budget)) is None:
+            return np.zeros(len(budget.money))
+        attainable = self.value(tastes, best[0])
+        lost = np.maximum(attainable - self.value(tastes, margins.holdings), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(lost == 0, 0.0, lost / attainable)
 
     def money_value_bounds(self, tastes: Tastes, margins: Margins) -> tuple[Floats, Floats]:
         """Logs of the most utility that a further token buys, and the least that one costs.

@@ -7,8 +7,9 @@ import numpy as np
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.demand.tree import Tree
-from tokeneq.economy.utilities.base import Choice, Nests, Tastes, Utility, log_of
-from tokeneq.economy.utilities.nested_ces import NestedCes, log_power_mean
+from tokeneq.economy.utilities.base import Choice, Margins, Nests, Tastes, Utility, log_of
+from tokeneq.economy.utilities.nested_ces import NestedCes, NestedWithCorners
+from tokeneq.economy.utilities.power_sums import log_slopes, power_mean, power_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +19,13 @@ class Ces(Utility):
     weights_are_shares: bool = False
     unit_elasticity: bool = False
 
+    takes_subsistence = True
+
     def for_goods(self, goods: tuple[str, ...], nests: Nests | None) -> Utility:
         if nests is None:
             return self
-        return NestedCes(self.name, nests, self.weights_are_shares, self.unit_elasticity)
+        nested = NestedWithCorners if nests.has_fixed_proportions else NestedCes
+        return nested(self.name, nests, self.weights_are_shares, self.unit_elasticity)
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         elasticities = tastes.elasticities
@@ -32,29 +36,30 @@ class Ces(Utility):
             log_weights /= elasticities[:, None]
         return log_weights, elasticities
 
-    def value(self, tastes: Tastes, holdings: Floats) -> Floats:
+    def _terms(self, tastes: Tastes, holdings: Floats) -> tuple[Floats, Floats, Floats]:
         log_weights, elasticities = self.nearest_ces(tastes)
-        power = 1 - 1 / elasticities[:, None]
-        weights = np.exp(log_weights)
-        with np.errstate(all="ignore"):
-            terms = weights * np.where(
-                power == 0, np.log(holdings), np.sign(power) * holdings**power
-            )
-        total: Floats = np.where(tastes.weights > 0, terms, 0.0).sum(axis=1)
-        return total
+        return log_weights.T, log_of(holdings).T, elasticities
+
+    def value(self, tastes: Tastes, holdings: Floats) -> Floats:
+        return power_sum(*self._terms(tastes, holdings))
 
     def ordinal(self, tastes: Tastes, holdings: Floats) -> Floats:
-        log_weights, elasticities = self.nearest_ces(tastes)
-        return np.exp(log_power_mean(log_weights, log_of(holdings), 1 - 1 / elasticities))
+        return power_mean(*self._terms(tastes, holdings))
 
     def log_marginal(self, tastes: Tastes, holdings: Floats) -> Floats:
-        log_weights, elasticities = self.nearest_ces(tastes)
-        power = np.where(elasticities == 1, 1.0, np.abs(1 - 1 / elasticities))
-        with np.errstate(invalid="ignore"):
-            marginal = log_weights - log_of(holdings) / elasticities[:, None]
-        marginal += np.log(power)[:, None]
+        marginal = log_slopes(*self._terms(tastes, holdings)).T
         marginal[tastes.weights == 0] = -np.inf
         return marginal
+
+    def money_value_bounds(self, tastes: Tastes, margins: Margins) -> tuple[Floats, Floats]:
+        if tastes.subsistence is not None:  # a small surplus has lost digits in the holding
+            doubt = margins.negligible / np.maximum(margins.holdings, margins.negligible)
+            doubt /= 1.0 if self.unit_elasticity else tastes.elasticities[:, None]
+            margins = margins._replace(
+                log_cost_of_more=margins.log_cost_of_more + doubt,
+                log_gain_from_less=margins.log_gain_from_less - doubt,
+            )
+        return super().money_value_bounds(tastes, margins)
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree:
         elasticities = tastes.elasticities

@@ -20,10 +20,8 @@ class Leontief(Utility):
     unique_demand = False  # any amount of a free good will do
 
     def value(self, tastes: Tastes, holdings: Floats) -> Floats:
-        baskets = np.divide(
-            holdings, tastes.weights, out=np.full_like(holdings, np.inf), where=tastes.weights > 0
-        )
-        fewest: Floats = baskets.min(axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fewest: Floats = np.fmin.reduce(holdings / tastes.weights, axis=1, initial=np.inf)
         return fewest
 
     def log_marginal(self, tastes: Tastes, holdings: Floats) -> Floats:
@@ -40,18 +38,20 @@ class Leontief(Utility):
     def demand(self, tastes: Tastes, budget: Budget) -> tuple[Floats, Floats]:
         """Spending is convex and piecewise linear in baskets, so Newton's steps end exactly."""
         weights, endowments = tastes.weights, budget.endowments
-        buys = np.ones_like(weights, dtype=bool)
-        for _ in range(weights.shape[1] + 1):
-            prices = np.where(buys, budget.buying_prices, budget.selling_prices)
-            wealth = np.maximum(budget.money + (prices * endowments).sum(axis=1), 0.0)
-            cost = (prices * weights).sum(axis=1)
-            baskets = np.divide(wealth, cost, out=np.full_like(cost, np.inf), where=cost > 0)
-            with np.errstate(invalid="ignore"):
-                holdings = np.where(weights > 0, weights * baskets[:, None], 0.0)
-            still_buys = buys & (holdings > endowments)
-            if (still_buys == buys).all():
-                break
-            buys = still_buys
+        selling, taxes = budget.selling_prices, budget.buying_prices - budget.selling_prices
+        untaxed_wealth, untaxed_cost = budget.money + endowments @ selling, weights @ selling
+        buys = weights > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            enough_for = endowments / weights
+            for _ in range(weights.shape[1] + 1):
+                wealth = np.maximum(untaxed_wealth + (endowments * buys) @ taxes, 0.0)
+                cost = untaxed_cost + (weights * buys) @ taxes
+                baskets = np.where(cost > 0, wealth / cost, np.inf)[:, None]
+                still_buys = buys & (baskets > enough_for)
+                if (still_buys == buys).all():
+                    break
+                buys = still_buys
+            holdings = np.where(weights > 0, weights * baskets, 0.0)
         return holdings, holdings - endowments
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree:

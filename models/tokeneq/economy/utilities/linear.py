@@ -34,15 +34,13 @@ class Linear(Utility):
                 budget.selling_prices > 0, tastes.weights / budget.selling_prices, np.inf
             )
         best = per_token.argmax(axis=1)
-        worth = budget.endowments * budget.selling_prices
-        order = per_sale.argsort(axis=1)
-        in_order = np.take_along_axis(worth, order, axis=1)
-        owed = np.empty_like(worth)
-        np.put_along_axis(
-            owed, order, in_order - in_order.cumsum(axis=1) - budget.money[:, None], 1
-        )
-        forced = np.clip(owed, 0, worth) / np.where(worth > 0, worth, 1.0)
-        trades = -budget.endowments * np.where(per_sale < per_token[rows, best, None], 1.0, forced)
+        trades = -budget.endowments * (per_sale < per_token[rows, best, None])
+        if (debtors := np.flatnonzero(trades @ budget.selling_prices > budget.money)).size:
+            owned = budget.endowments[debtors]
+            worth = owned * budget.selling_prices
+            trades[debtors] = -owned * _shares_sold(
+                worth, per_sale[debtors], -budget.money[debtors]
+            )
         left = np.maximum(budget.money - trades @ budget.selling_prices, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = budget.buying_prices[best]
@@ -64,6 +62,16 @@ class Linear(Utility):
             choice.demands(good, scale * held)
             shortfall = choice.log_valuation(good) - float(np.log(choice.weights[good]))
             choice.pair("consumption_worthwhile", good, shortfall, held)
+
+
+def _shares_sold(worth: Floats, per_sale: Floats, debts: Floats) -> Floats:
+    """Of each good, when debts are paid by selling the least useful first."""
+    order = per_sale.argsort(axis=1)
+    in_order = np.take_along_axis(worth, order, axis=1)
+    owed = np.empty_like(worth)
+    np.put_along_axis(owed, order, in_order - in_order.cumsum(axis=1) + debts[:, None], 1)
+    shares: Floats = np.clip(owed, 0, worth) / np.where(worth > 0, worth, 1.0)
+    return shares
 
 
 FAMILIES = (Linear("linear"),)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.policy import HORIZONS, TAX_BASES, TOKEN_LIVES
-from tokeneq.economy.utilities import known_families
+from tokeneq.economy.utilities import family_named, known_families
 from tokeneq.errors import require_one_of
 from tokeneq.io.tables.names import keyword
 
@@ -38,6 +38,8 @@ class Field:
     def word(self, name: str, cell: str) -> str:
         word = keyword(cell).replace("_", "-")
         word = _YES_OR_NO.get(word, word) if "yes" in self.words else word
+        if self.argument == "utility":
+            return family_named(word).name
         require_one_of(name, word, self.words)
         return word
 
@@ -67,7 +69,7 @@ TRADERS = {
 GOODS = {
     "tax_rate": Field("good_tax_rates", 0.0, is_rate=True),
     "nest": Field("nest", is_name=True),
-    "nest_elasticity": _positive("nest_elasticity"),
+    "nest_elasticity": Field("nest_elasticity", 0.0),
 }
 ISSUANCE = {"token_scale": _positive("token_scale")}
 

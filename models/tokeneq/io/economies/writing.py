@@ -34,6 +34,8 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
     traders, goods, folder = economy.trader_table, economy.good_table, Path(folder)
     if (traders["utility"] == "custom").any():
         raise InputError("A custom utility is Python code, and cannot be written as a table.")
+    if economy.has_subsistence or len(economy.nest_table):
+        raise InputError("subsistence and nests cannot be written as tables.")
     refuse_to_overwrite_economy(folder)
     goods["tax_rate"] = goods["tax_rate"].map(rate_as_text, na_action="ignore")
     tables: dict[str, Blocks] = {

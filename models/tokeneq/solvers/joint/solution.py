@@ -36,7 +36,8 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
         quoted = market.quoted_prices(prices[now])
         units[now] = market.unit(quoted) if economy.is_walrasian else _value(period.token_value)
         prices[now] = quoted / units[now]
-        holdings[now], trades[now] = _read_choices(period, market.endowments, assembly.formulation)
+        holdings[now], trades[now] = _read_choices(period, market.spare, assembly.formulation)
+        market.add_subsistence(holdings[now], trades[now])
     rates = np.append(units[:-1] / units[1:] - 1, 0.0) * economy.policy.loans
     outcome = Outcome(prices, holdings, trades, np.zeros(economy.shape[:2]), rates)
     if assembly.hoards:
@@ -45,6 +46,7 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
 
 
 def _read_choices(period: Period, endowments: Floats, formulation: str) -> tuple[Floats, Floats]:
+    """Holdings and trades. Holdings and `endowments` are counted beyond subsistence."""
     scaled_trade = compact.scaled_trade if formulation == "compact" else enumerated.scaled_trade
     trades = -endowments * period.market.wanted + 0.0
     positions = [position for row in period.positions.values() for position in row]

@@ -38,7 +38,7 @@ class Cohort:
         self,
         traders: Rows,
         tree: Tree,
-        endowments: Floats,  # goods by periods by traders
+        endowments: Floats,  # beyond subsistence, as are holdings; goods by periods by traders
         money: Floats,  # periods by traders
         counts: Floats,
         discounts: Floats,

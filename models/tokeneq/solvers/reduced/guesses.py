@@ -30,7 +30,9 @@ def _average_margins(market: Market) -> Floats:
     parts = [family.nearest_ces(tastes) for family, _, tastes in market.by_family(sample)]
     logs, elasticities = (np.concatenate(part) for part in zip(*parts, strict=True))
     tastes = np.nansum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=0) / len(logs)
-    guess = np.log(tastes + 1e-30) - np.log(market.supply) / max(float(elasticities.mean()), 0.5)
+    surplus = np.maximum(market.supply - market.total_needs, 1e-3 * market.supply)
+    tastes = np.where((tastes == 0) & (market.total_needs > 0), 1e-3, tastes)
+    guess = np.log(tastes + 1e-30) - np.log(surplus) / max(float(elasticities.mean()), 0.5)
     return np.where(market.wanted, guess - guess[market.wanted].max(initial=-np.inf), 0.0)
 
 
@@ -83,12 +85,12 @@ def _sample(market: Market, chosen: np.ndarray) -> Market:
         table[chosen] for table in (market.endowments, market.tokens, market.transfers)
     )
     living = market.alive[chosen] / (counts @ market.alive[chosen])
+    tastes = market.tastes_of(chosen)
     return replace(
         market,
         endowments=endowments
         * np.where(market.supply > 0, market.supply / (counts @ endowments), 0),
-        weights=market.weights[chosen],
-        elasticities=market.elasticities[chosen],
+        **vars(tastes),
         family_of=market.family_of[chosen],
         counts=counts,
         absent=None if market.absent is None else market.absent[chosen],

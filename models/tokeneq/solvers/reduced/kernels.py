@@ -29,7 +29,7 @@ def _scale(kept: Floats, acquired: Floats, worth: Floats, markups: Floats, money
     """The z that uses up the budget. Spending is piecewise linear in it, so Newton's steps end."""
     wealth, cost = money, 0.0
     for j in range(len(worth)):
-        wealth += worth[j]
+        wealth += min(worth[j], markups[j] * worth[j])  # what is lacking must be bought
         cost += markups[j] * acquired[j]
     if wealth <= 0:
         return 0.0
@@ -112,8 +112,8 @@ def _add_up(
             bought[j] += count * prices[j] * max(held[j] - owned[j], 0.0)
             sold[j] += count * max(-spent[j], 0.0)
         for j in range(goods):
-            demanded[j] += count * values[j]
-            offered[j] += count * prices[j] * owned[j] * (spent[j] != 0)
+            demanded[j] += count * (values[j] - prices[j] * min(owned[j], 0.0))
+            offered[j] += count * prices[j] * max(owned[j], 0.0) * (spent[j] != 0)
         for j in range(goods):
             savings[i, j] = sigma * paid[j] - spent[j]
             held[j] = count * per_outlay * values[j]

@@ -53,8 +53,10 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     # A market that is still out of balance by a trace has no trade at all.
     idle = unbalanced & (np.abs(bought) + np.abs(sold) < _BALANCED * point.stocks)
     for period, good in np.argwhere(idle).tolist():
-        holdings[period, :, good] = system.markets[period].endowments[:, good]
+        holdings[period, :, good] = system.markets[period].spare[:, good]
         trades[period, :, good] = 0.0
+    for market, surplus, traded in zip(system.markets, holdings, trades, strict=True):
+        market.add_subsistence(surplus, traded)
     return Cleared(prices, free)
 
 

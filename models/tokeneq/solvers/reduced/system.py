@@ -13,7 +13,6 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.ring import Ring
 from tokeneq.economy.utilities.base import Tastes, Utility
-from tokeneq.economy.utilities.nested_ces import NestedCes
 from tokeneq.solvers.reduced.cohort import Cohort, Saving, Terms
 from tokeneq.solvers.reduced.dealer import Dealer, Dealings
 from tokeneq.solvers.reduced.hoards import Calendar
@@ -91,7 +90,8 @@ class ReducedSystem:
         rows = max(_CELLS // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
         for place, family in enumerate(market.families):
             traders = np.flatnonzero(market.family_of == place)
-            size = rows * (4 if isinstance(family, NestedCes) else 1)  # its tables are by nest
+            nested = hasattr(getattr(family, "usual", family), "nests")
+            size = rows * (4 if nested else 1)  # its tables are by nest
             for start in range(0, len(traders), size):
                 some = traders[start : start + size]
                 adjacent = some[-1] - some[0] < len(some)
@@ -99,13 +99,11 @@ class ReducedSystem:
 
     def _cohort(self, group: tuple[Utility, Rows]) -> Cohort:
         (family, traders), markets = group, self.markets
-        weights = _stacked([market.weights[traders] for market in markets])
-        elasticities = np.tile(markets[0].elasticities[traders], len(markets))
-        tastes = Tastes(weights.reshape(len(elasticities), -1), elasticities)
+        tastes = Tastes.joined([market.tastes_of(traders) for market in markets])
         over_time = self.saving is not Saving.NONE
         tree = self._tree_of(family, tastes) if self._tree_of else family.tree(tastes, over_time)
         assert tree is not None, "the method takes only families with a tree"
-        endowments = _stacked([market.endowments[traders] for market in markets]).transpose(2, 0, 1)
+        endowments = _stacked([market.spare[traders] for market in markets]).transpose(2, 0, 1)
         return Cohort(
             traders,
             tree,

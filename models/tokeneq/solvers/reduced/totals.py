@@ -20,7 +20,7 @@ class Totals(NamedTuple):
     bought: Floats
     sold: Floats
     demanded: Floats  # the holdings of those who trade the good
-    offered: Floats  # their endowments
+    offered: Floats  # their endowments; both leave out what is owned and needed for subsistence
     level: Floats  # d excess demand / d log of all the period's prices together
     tax_slopes: Floats  # d tax / d log price
     tax_level: Floats
@@ -105,11 +105,15 @@ def add_up(cohort: Cohort, budgets: Budgets, plan: Plan) -> tuple[Totals, Savers
         gaps = _mean_and_gaps(tax_shares[goods], paid)[1]
         tax_slopes[goods] += gaps * paid * (strength * paid.sum(axis=0))
     tax_level = demand.wedges @ bought - marginal_tax * net
+    demanded, offered = total(plan.values * active), total(demand.worth * active)
+    if demand.has_needs:
+        lacking = total(np.minimum(demand.worth, 0.0))
+        demanded, offered = demanded - lacking, total(np.maximum(demand.worth, 0.0) * active)
     totals = Totals(
         total(bought),
         total(bought - plan.trades),
-        total(plan.values * active),
-        total(demand.worth * active),
+        demanded,
+        offered,
         level,
         total(tax_slopes),
         total(tax_level[None])[:, 0],

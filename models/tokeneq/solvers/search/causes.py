@@ -6,6 +6,7 @@ import numpy as np
 
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate, hint
+from tokeneq.equilibrium.needs import unable_to_subsist
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import listed
 
@@ -23,6 +24,16 @@ def likely_causes(economy: Economy) -> Iterator[str]:
                 f"a limited domain, as {' and '.join(limits)} must stay above 0. There is no "
                 "equilibrium unless every trader can afford a bundle inside their domain."
             )
+
+
+def unmet_needs(economy: Economy, outcome: Outcome) -> str:
+    """A sentence on who could not subsist at a failed point, or an empty string."""
+    if not economy.has_subsistence or not (who := unable_to_subsist(economy, outcome, 1e-3)).any():
+        return ""
+    return (
+        f"At its prices trader {listed(economy.traders[who])} could not afford their subsistence "
+        "quantities, or only just. Lower those, or give them more goods or money."
+    )
 
 
 def tokens_worthless(economy: Economy, outcome: Outcome) -> bool:

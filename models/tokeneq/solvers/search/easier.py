@@ -2,18 +2,21 @@
 
 Weights move with the elasticities, so that no economy on the way is more lopsided than its ends.
 Among complements the quantities demanded at equal prices stay as they are, and among substitutes
-the marginal utilities of equal quantities do.
+the marginal utilities of equal quantities do. Subsistence quantities grow from nothing.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, xlogy
+from scipy.special import logsumexp
 
-from tokeneq.arrays import Floats, Indices
+from tokeneq.arrays import Floats
+from tokeneq.economy.demand.logs import log_power_mean, normalised
+from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.utilities.base import Nests, Utility, log_of
+from tokeneq.economy.nest_table import NestTable
+from tokeneq.economy.utilities.base import Nests, Tastes, Utility, log_of
 from tokeneq.economy.utilities.ces import Ces
 from tokeneq.economy.utilities.nested_ces import NestedCes
 
@@ -48,16 +51,18 @@ def _smaller_tax(economy: Economy, share: float) -> dict[str, Any]:
 
 
 def _easier_tastes(economy: Economy, place: float) -> dict[str, Any]:
-    first, goods = economy.markets[0], economy.good_table
+    first, settings = economy.markets[0], economy.settings()
     names = np.array([family.name for family in first.families])[first.family_of]
     logs = log_of(np.array([market.weights for market in economy.markets]))
     own = np.where(names == "cobb-douglas", 1.0, first.elasticities)
     elasticities, families = own.copy(), np.array(first.families, dtype=object)[first.family_of]
-    nests = Nests.from_goods(economy.settings()["nest"], goods["nest_elasticity"].to_numpy())
-    for name in np.intersect1d(names, _CES_FAMILIES).tolist():
-        rows, shares = names == name, name == "ces-share"
-        logs[:, rows] = _moved_weights(logs[:, rows], own[rows], nests, shares, place)
-        elasticities[rows], families[rows] = own[rows] ** place, name
+    for number, family in enumerate(first.families):
+        if family.name in _CES_FAMILIES:
+            rows = np.flatnonzero(first.family_of == number)
+            tastes = Tastes.joined([market.tastes_of(rows) for market in economy.markets])
+            moved = _moved_shares(family.tree(tastes, False), economy.shape[2], place)
+            logs[:, rows] = moved.T.reshape(len(logs), len(rows), -1)
+            elasticities[rows], families[rows] = own[rows] ** place, "ces-share"
     # Linear and Leontief traders are the limits of CES at elasticities of infinity and 0.
     nearness = (1 - place) ** 2
     linear, leontief = names == "linear", names == "leontief"
@@ -75,39 +80,50 @@ def _easier_tastes(economy: Economy, place: float) -> dict[str, Any]:
         "weights": np.where(logs > -np.inf, np.exp(np.maximum(logs, _LEAST_LOG_WEIGHT)), 0.0),
         "utility": families.tolist(),
         "elasticity": elasticities,
-        "nest_elasticity": np.exp(place * np.log(goods["nest_elasticity"].to_numpy())),
+        "nest_elasticity": _moved(settings["nest_elasticity"], place),
+        "nests": settings["nests"] and _moved_table(settings["nests"], place),
+        "subsistence": place * settings["subsistence"] if economy.has_subsistence else None,
     }
 
 
-def _moved_weights(
-    logs: Floats, upper: Floats, nests: Nests | None, as_shares: bool, place: float
-) -> Floats:
-    """Log weights, by period, trader and good, for elasticities raised to the power `place`."""
-    moved, upper = np.empty_like(logs), upper[:, None]
-    alone = np.ones(logs.shape[2], dtype=bool)
-    kept = np.minimum(upper ** (place - 1), 1.0)  # of the log quantities at equal prices
-    groups: list[tuple[Indices, float]] = list(zip(*nests, strict=True)) if nests else []
-    for goods, inner in groups:
-        alone[goods] = False
-        total = logsumexp(logs[..., goods], axis=2, keepdims=True)
-        shares = np.nan_to_num(logs[..., goods] - total, nan=0.0, neginf=-np.inf)
-        after = shares * min(inner ** (place - 1), 1.0) * (1 if as_shares else inner ** (1 - place))
-        after -= logsumexp(after, axis=2, keepdims=True)
-        if as_shares:
-            moved[..., goods] = after + kept * total
-        else:
-            cost, cost_after = _log_cost(shares, inner), _log_cost(after, inner**place)
-            quantity = kept * (upper * (total - cost) + cost)
-            moved[..., goods] = after + cost_after + (quantity - cost_after) / upper**place
-    moved[..., alone] = logs[..., alone] * kept * (1 if as_shares else upper ** (1 - place))
-    return moved
+def _moved(elasticities: Any, place: float) -> Floats:
+    """From 1 to their own values. Those that are not given stay so."""
+    return np.where(elasticities == 0, (1 - place) ** 2, np.exp(place * log_of(elasticities)))
 
 
-def _log_cost(log_shares: Floats, elasticity: float) -> Floats:
-    """Of a unit of a nest's composite, when each of its goods costs 1."""
-    if abs(elasticity - 1) < 1e-6:
-        shares = np.exp(log_shares)
-        entropy: Floats = -xlogy(shares, shares).sum(axis=2, keepdims=True)
-        return entropy
-    cost: Floats = logsumexp(elasticity * log_shares, axis=2, keepdims=True) / (1 - elasticity)
-    return cost
+def _moved_table(table: NestTable, place: float) -> NestTable:
+    shared = {name: float(_moved(value, place)) for name, value in table.elasticities.items()}
+    own = {name: _moved(values, place) for name, values in table.own.items()}
+    return NestTable(table.parents, shared, own)
+
+
+def _moved_shares(tree: Tree | None, goods: int, place: float) -> Floats:
+    """Log weights of `ces-share`, goods by rows, for elasticities raised to the power `place`."""
+    assert tree is not None
+    assert tree.elasticities is not None
+    table = np.empty((goods, len(tree.elasticities)))
+
+    def fill(nest: Tree | Branch, of_members: Floats) -> None:
+        alone = len(of_members) - len(nest.branches)
+        table[nest.goods] = of_members[:alone]
+        for branch, whole in zip(nest.branches, of_members[alone:], strict=True):
+            values = branch.log_shares + (1 - branch.elasticities) * _log_costs(branch)
+            fill(branch, whole + normalised(_kept(branch.elasticities, place) * normalised(values)))
+
+    values = tree.log_demands + (1 - tree.elasticities) * _log_costs(tree)
+    fill(tree, _kept(tree.elasticities, place) * values)
+    return table
+
+
+def _kept(elasticities: Floats, place: float) -> Floats:
+    """The share of the log quantities at equal prices that stays."""
+    return np.maximum(elasticities, 1.0) ** (place - 1)
+
+
+def _log_costs(nest: Tree | Branch) -> Floats:
+    """Of a unit of each member, with its offset, when every good costs 1."""
+    costs = np.zeros_like(nest.log_demands if isinstance(nest, Tree) else nest.log_shares)
+    for row, branch in enumerate(nest.branches, start=len(costs) - len(nest.branches)):
+        cost = log_power_mean(branch.log_shares, _log_costs(branch), 1 - branch.elasticities)
+        costs[row] = np.where(np.isfinite(cost), cost, 0.0)
+    return costs if isinstance(nest, Tree) else costs + nest.log_offsets

@@ -102,6 +102,8 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
                 cohort.opens, -1, 0
             )
     system.restore_transfers(trades)
+    for one, surplus, traded in zip(system.markets, holdings, trades, strict=True):
+        one.add_subsistence(surplus, traded)
     quoted = market.quoted_prices(terms.prices)
     values = terms.token_values if system.monetary else np.array(list(map(market.unit, quoted)))
     outcome.prices[span] = quoted / values[:, None]

@@ -16,7 +16,7 @@ from tokeneq.equilibrium.result import Equilibrium, SolverInfo
 from tokeneq.equilibrium.steady_paths import closed
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.solvers.joint.routes.interface import Options
-from tokeneq.solvers.search.causes import likely_causes, tokens_worthless
+from tokeneq.solvers.search.causes import likely_causes, tokens_worthless, unmet_needs
 
 _NEARLY_RIGHT = 1e-3
 
@@ -50,6 +50,7 @@ class Search:
     best: Check | None = None
     best_rank: tuple[float, float] = (np.inf, np.inf)
     best_was_worthless: bool = False
+    unmet_at_best: str = ""
 
     def __post_init__(self) -> None:
         if self.time_limit is not None and not self.time_limit > 0:
@@ -99,12 +100,13 @@ class Search:
         rank = _NEARLY_RIGHT if worthless else check.max_residual, check.max_residual
         if self.best is None or rank < self.best_rank:
             self.best, self.best_rank, self.best_was_worthless = check, rank, worthless
+            self.unmet_at_best = unmet_needs(economy, outcome)
         return None
 
     def failure(self, economy: Economy) -> EquilibriumNotFound:
         sentences = ["No equilibrium was found, which does not prove that none exists."]
         if self.best is not None:
-            sentences.append(f"At the best point {self.best}.")
+            sentences += [f"At the best point {self.best}.", self.unmet_at_best]
         if self.best_was_worthless:
             sentences.append("That point gave tokens no value; a lower tax rate may help.")
         residual = self.best.max_residual if self.best else None

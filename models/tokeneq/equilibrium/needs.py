@@ -1,0 +1,142 @@
+"""Who cannot afford their subsistence quantities: at given prices or, with a proof, at any."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tokeneq.arrays import Flags, Floats, Indices, row_blocks
+from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.errors import listed
+
+_ROUNDING = 1e-12
+_MARGIN = 1e-6  # asked of the linear program, so that its own tolerance cannot make a proof
+_MOST_CELLS = 50_000  # of the linear program; a proof from some traders holds for all
+
+
+def unable_to_subsist(economy: Economy, outcome: Outcome, margin: float = -_ROUNDING) -> Flags:
+    """The traders whose means at these prices fall short of 1 + `margin` times their needs."""
+    left = np.zeros(economy.shape[:2])
+    needy = np.zeros(economy.shape[1], dtype=bool)
+    for now, (market, prices) in enumerate(zip(economy.markets, outcome.prices, strict=True)):
+        selling = market.selling_prices(prices)
+        left[now] = market.money - _forced_outlays(market, slice(None)) @ selling
+        if market.subsistence is not None:
+            left[now] -= margin * (market.subsistence @ selling)
+            needy |= market.subsistence.any(axis=1)
+    left[0] += economy.carried_in(outcome.hoards)[0]
+    if economy.policy.loans:
+        left = (outcome.present_values @ left)[None]
+    elif economy.can_hoard:
+        left = left.cumsum(axis=0)
+    unable: Flags = needy & (left < 0).any(axis=0)
+    return unable
+
+
+def why_needs_go_unmet(economy: Economy) -> str | None:
+    """A proof that no equilibrium lets everyone subsist, if we have one."""
+    markets = economy.markets
+    if all(market.subsistence is None for market in markets):
+        return None
+    dates = [f" in period {name!r}" * economy.has_periods for name in economy.periods]
+    for market, when in zip(markets, dates, strict=True):
+        for good in np.flatnonzero(market.total_needs > market.supply * (1 + _ROUNDING)).tolist():
+            return (
+                f"There is no equilibrium: traders need {market.total_needs[good]:.10g} of "
+                f"{economy.name_of('good', good)!r} to subsist{when}, and only "
+                f"{market.supply[good]:.10g} exists. Those who own less than they need are "
+                f"{listed(economy.traders[market.spare[:, good] < 0])}. Lower the subsistence "
+                "quantities, or raise the endowments."
+            )
+    spans = [([market], when) for market, when in zip(markets, dates, strict=True)]
+    if economy.periods_are_linked:  # an endless cycle may begin with savings, so has no such budget
+        spans = [] if economy.ring else [(list(markets), "")]
+    for span, when in spans:
+        if (who := _never_able(span)).size:
+            names = listed(economy.traders[who])
+            return (
+                f"There is no equilibrium: traders {names} cannot all afford their subsistence "
+                if len(who) > 1
+                else f"There is no equilibrium: trader {names} cannot afford their subsistence "
+            ) + (
+                f"quantities{when}, at any prices"
+                f"{'' if economy.is_walrasian else ' at which the tax can collect the tokens'}. "
+                "What they must buy costs more than their money and all that they can spare. "
+                "Lower those quantities, or give them more goods or money."
+            )
+    return None
+
+
+def _forced_outlays(market: Market, traders: slice | Indices) -> Floats:
+    """Per unit of each selling price, the net cost of holding just the subsistence quantities."""
+    spare = market.spare[traders]
+    return -np.where(spare < 0, 1 + market.wedges, 1.0) * spare
+
+
+def _budget_rows(market: Market, traders: Indices) -> Floats:
+    """Those costs less the traders' money, with the value of a token as a last price."""
+    rows = np.column_stack(
+        [_forced_outlays(market, traders) * market.wanted, -market.money[traders]]
+    )
+    if market.numeraire is not None and not market.wedges.any():
+        rows[:, market.numeraire] += rows[:, -1]
+        rows[:, -1] = 0.0
+    return rows
+
+
+def _never_able(markets: Sequence[Market]) -> Indices:
+    """Traders who cannot all subsist on one budget each over these periods; none if not proved.
+
+    Each budget, and each period's tax, is an inequality row · (prices, token values) ≤ 0. A sum of
+    rows with no negative entry, and a positive one where the price must be, contradicts them.
+    """
+    exposed = np.any([(m.spare < 0).any(axis=1) | (m.money < 0) for m in markets], axis=0)
+    needy = np.any([m.subsistence.any(axis=1) for m in markets if m.subsistence is not None], 0)
+    if not (traders := np.flatnonzero(exposed & needy)).size:
+        return traders
+    monetary = bool(markets[0].tokens_issued)
+    units = [np.concatenate([m.supply, [m.tokens_issued or 1.0]]) + 1e-300 for m in markets]
+    positive = np.concatenate([np.append(m.scarce, monetary) for m in markets])
+
+    def budgets(who: Indices) -> Floats:
+        rows: Floats = np.hstack(
+            [_budget_rows(market, who) for market in markets]
+        ) / np.concatenate(units)
+        rows /= np.abs(rows).max(axis=1, keepdims=True) + 1e-300
+        return rows
+
+    hopeless, scores = np.zeros(len(traders), dtype=bool), np.empty(len(traders))
+    for block in row_blocks(len(traders), len(positive)):
+        rows = budgets(traders[block])
+        hopeless[block] = (rows >= 0).all(axis=1) & (rows[:, positive] > 0).any(axis=1)
+        scores[block] = rows.sum(axis=1)
+    if hopeless.any():
+        return traders[hopeless][:1]
+    neediest = np.sort(traders[np.argsort(-scores)[: max(_MOST_CELLS // len(positive), 2)]])
+    rows = budgets(neediest)
+    if monetary:  # the tax collects all tokens, and falls on no more than what can be spared
+        taxes = [
+            np.append(-m.wedges * (m.counts @ np.maximum(m.spare, 0.0)), m.tokens_issued)
+            for m in markets
+        ]
+        rows = np.vstack([rows, np.concatenate(taxes) / np.concatenate(units)])
+    culprits: Indices = neediest[_contradiction(rows, positive)[: len(neediest)] > 0]
+    return culprits
+
+
+def _contradiction(rows: Floats, positive: Flags) -> Floats:
+    """Weights on the rows that prove them inconsistent, or zeros."""
+    nothing = np.zeros(len(rows))
+    if (rows.sum(axis=1) <= 0).all():
+        return nothing
+    from scipy.optimize import linprog
+
+    weakened = rows - _MARGIN * np.abs(rows)
+    sums = np.vstack([weakened.T, weakened[:, positive].sum(axis=1)])
+    found = linprog(np.ones(len(rows)), -sums, np.append(np.zeros(rows.shape[1]), -1.0))
+    if found.x is None:
+        return nothing
+    weights: Floats = np.maximum(found.x, 0.0)
+    total = weights @ (rows - _ROUNDING * np.abs(rows))
+    return weights if (total >= 0).all() and (total[positive] > 0).any() else nothing
