@@ -1,7 +1,6 @@
 """Batches: a table of scenarios, each an economy and some changes to it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -92,7 +91,7 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> P
 def _columns_of(table: Table) -> tuple[dict[str, Column], dict[Parameter, Column]]:
     table.drop_row_labels(["scenario"])
     if table.columns[0].is_unnamed:
-        table.columns[0] = replace(table.columns[0], heading="scenario")
+        table.columns[0] = table.columns[0].headed("scenario")
     keys: dict[str, Column] = {}
     parameters: dict[Parameter, Column] = {}
     for column in table.columns:

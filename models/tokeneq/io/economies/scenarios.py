@@ -1,6 +1,5 @@
 """A batch's table of scenarios, as people keep it."""
 
-from dataclasses import replace
 
 from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.table import Table
@@ -21,6 +20,6 @@ def tidied(table: Table) -> Table:
         keys = [column.key for column in table.columns]
         if ours not in keys and (found := [key for key in others if key in keys]):
             place = keys.index(found[0])
-            table.columns[place] = replace(table.columns[place], heading=ours)
+            table.columns[place] = table.columns[place].headed(ours)
     table.pass_over_remarks()
     return table

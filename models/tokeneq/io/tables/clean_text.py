@@ -142,7 +142,7 @@ def _trimmed(cells: Any) -> Any:
 
 
 def _is_used(column: Column) -> bool:
-    return column.distinct[:2].to_pylist() != [""]
+    return any(column.distinct[:2].to_pylist())
 
 
 def _has_empty_row(columns: list[Column]) -> bool:
