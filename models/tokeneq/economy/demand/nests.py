@@ -16,7 +16,7 @@ from tokeneq.economy.demand.roots import Slope, find_roots
 from tokeneq.economy.demand.tree import Branch
 
 # Fixed proportions are kept to this accuracy, and a held good's valuation stays a function of u.
-_LEAST_ELASTICITY = 1e-10
+_LEAST_ELASTICITY = 2e-9
 _SOLVED = 1e-10  # a step this short leaves an error of its square
 
 

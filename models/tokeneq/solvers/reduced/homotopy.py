@@ -17,6 +17,7 @@ from tokeneq.solvers.reduced.system import ReducedSystem
 _MOST_STEPS = 250
 _CORRECTIONS = 5
 _LONGEST = 8.0
+_ALL_BUT_GONE = np.log(1e-8)
 
 
 class _Place(NamedTuple):
@@ -92,11 +93,13 @@ def shrink_dealer(
     if (here := _first_place(system, anchor, report)) is None:
         return None
     sign, top, end = -np.sign(here.direction[-1]), here.at[-1] + 10, np.log(size)
-    length, shortest = 1.0, 1e-3 / system.elasticity
+    length, shortest, creeping = 1.0, 1e-3 / system.elasticity, 0
     for _ in range(_MOST_STEPS):
         report(here.point.distance)
         direction, start = sign * here.direction, here.at + here.correction
-        if start[-1] <= end + 0.1:
+        # A path can creep along a kink when the dealer is all but gone. Newton's steps end it.
+        creeping = creeping + 1 if start[-1] < _ALL_BUT_GONE and length < 0.05 else 0
+        if start[-1] <= end + 0.1 or creeping > 15:
             return _prices(system, start)
         if not start[-1] < top:
             break
@@ -105,7 +108,11 @@ def shrink_dealer(
         there, corrections = _corrected(system, here, start + length * direction, length)
         # A long step that seems to lead straight back has jumped to another part of the path.
         onward = there.direction @ here.direction > 0 or length < 30 * shortest
-        if corrections and onward:
+        moved = (
+            np.abs(there.at + there.correction - start).max()
+            > 0.1 * length * np.abs(direction).max()
+        )
+        if corrections and onward and moved:
             here, length = there, min(length * max(3 - corrections / 2, 1), _LONGEST)
         elif length > shortest:
             length /= 3

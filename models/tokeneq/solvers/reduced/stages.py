@@ -16,6 +16,7 @@ _GROWTH = 4  # of the elasticity
 _GREATEST_ELASTICITY = 1e8
 _OPTIMAL = 1e-10  # the gain from moving a token between substitutes
 _VANISHED = 1e-24  # the size of the dealer
+_TRACE = 2e-13
 _LOOSE = 0.3
 
 
@@ -38,7 +39,12 @@ def solve_system(
             return find_root(system, prices, 20, report)
         if system.dealer_size > _VANISHED:
             prices = _with_smaller_dealer(root, prices)
-        root = _next_stage(system, prices, report, _LOOSE if error > 1e-6 else 1e-3, patient)
+        # Where some price is not determined, only the dealer keeps the steps from being rounding.
+        small_enough = system.dealer_size < _TRACE and not system.has_substitutes
+        loose = _LOOSE if error > 1e-6 else 1e-3
+        last, root = root, _next_stage(system, prices, report, loose, patient and not small_enough)
+        if small_enough and not root.converged:
+            return last
     return root._replace(converged=False)
 
 

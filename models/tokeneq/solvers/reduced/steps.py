@@ -32,7 +32,11 @@ def imbalances(point: Point) -> Floats:
     """Demand is close to exponential in log prices, so steps aim at log(demand / supply) = 0."""
     offered, demanded = point.offered, point.demanded
     usable = (offered > 0) & (demanded > 1e-3 * offered * point.system.has_substitutes)
-    return np.where(usable, demanded * log_ratio(demanded, offered, point.excess), point.excess)
+    gaps = log_ratio(demanded, offered, point.excess)
+    # A large trader who has just entered a thin market would leave it again at any overshoot.
+    swamped = (np.abs(point.excess) > 0.9 * point.volume) & (np.abs(gaps) < 1)
+    share = 1 - swamped * min(0.3, 3 * point.distance)
+    return share * np.where(usable, demanded * gaps, point.excess)
 
 
 def _newton_step(point: Point, reach: float) -> tuple[Linearisation, Step]:
@@ -50,8 +54,12 @@ def _settled(point: Point, step: Step, loose: float) -> bool:
     if size < _CONVERGED_STEP or step.size < 1e-14:
         return True
     tolerance = max(loose, _NEARLY_CLEARED)
-    cleared = (np.abs(point.excess) <= tolerance * point.volume).all()
-    return bool(cleared and max(np.abs(point.tokens.gaps).max(), size) <= tolerance)
+    return size <= tolerance and _cleared(point, tolerance)
+
+
+def _cleared(point: Point, tolerance: float) -> bool:
+    markets = (np.abs(point.excess) <= tolerance * point.volume).all()
+    return bool(markets and np.abs(point.tokens.gaps).max() <= tolerance)
 
 
 def find_root(
@@ -64,6 +72,8 @@ def find_root(
         linearisation, step = _newton_step(point, reach)
         if _settled(point, step, loose):
             return Root(point, linearisation, step, True)
+        if _cleared(point, 1e-9):  # some price is not determined, so the step is all rounding
+            return Root(point, linearisation, Step._make(0 * part for part in step), True)
         if not np.isfinite(step.size) or count == most_steps:
             break
         report(point.distance)
