@@ -17,6 +17,10 @@ _NESTS = {
     "care": (0.3, ["Health", "Education"]),
     "leisure": (2.0, ["Transport", "Communication", "Recreation"]),
 }
+_INCOME_ELASTICITIES = {  # plausible, and not estimates
+    "Food": 0.7, "Tobacco": 0.6, "Clothing": 0.9, "Health": 0.9, "Housing": 1.0, "Hotels": 1.3,
+    "Transport": 1.4, "Recreation": 1.4, "Education": 1.6,
+}  # fmt: skip
 
 
 def _eisenberg_gale(values: Floats) -> tuple[Floats, Floats]:
@@ -51,23 +55,26 @@ def _ratings(path: Path) -> None:
 
 
 def _households(path: Path) -> None:
-    spending = pd.read_csv(path, index_col=0)
-    spending = spending[spending.sum(axis=1) > 0]
-    endowments = np.outer(spending.sum(axis=1), spending.sum() / spending.sum().sum())
-    flat = tokeneq.Economy(
-        pd.DataFrame(endowments, spending.index, spending.columns),
-        spending,
-        utility="ces-share",
-        elasticity=0.8,
-        tax_rate=0.1,
-        tokens=1,
+    """The last economy is the one that docs/calibration.md fits to this survey."""
+    fit = partial(
+        tokeneq.calibrate, **tokeneq.read_observation(path), endowments="income", elasticity=0.8
     )
-    nested = flat.replace(
+    nested = partial(
+        fit,
         nest={good: name for name, (_, goods) in _NESTS.items() for good in goods},
-        nest_elasticity={good: value for value, goods in _NESTS.values() for good in goods},
+        nests={name: elasticity for name, (elasticity, _) in _NESTS.items()},
     )
-    plain, ours = (fastest(partial(tokeneq.solve, economy), 5)[0] for economy in (flat, nested))
-    goal(f"nested ({ours:.2f} s) over flat ({plain:.2f} s)", ours / plain, at_most=6)
+
+    def seconds_when_taxed(economy: tokeneq.Economy) -> float:
+        return fastest(partial(tokeneq.solve, economy.replace(tax_rate=0.1, tokens=1)), 5)[0]
+
+    flat = seconds_when_taxed(fit().economy)
+    for what, fitted, most in (
+        ("nested", nested(), 6),
+        ("nested with subsistence", nested(income_elasticity=_INCOME_ELASTICITIES), 10),
+    ):
+        seconds = seconds_when_taxed(fitted.economy)
+        goal(f"{what} ({seconds:.2f} s) over flat ({flat:.2f} s)", seconds / flat, at_most=most)
 
 
 @click.command(help=__doc__)

@@ -1,43 +1,146 @@
 """calibrate."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import click
 
 import tokeneq
+from tokeneq.errors import listed
 from tokeneq_cli import options
+
+_TASTES = ("utility", "elasticity", "frisch")
+
+
+def _pairs(_: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, value = (part.strip() for part in text.partition("=")[::2])
+        if not (name and value):
+            raise click.BadParameter(f"write {param.metavar}, not {text!r}.")
+        if name in found:
+            raise click.BadParameter(f"{name!r} is given twice.")
+        found[name] = value
+    return found
+
+
+def _by_good(
+    context: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, float]:
+    # A comma ends a pair only before another, so that names and numbers may have commas too.
+    split = (re.findall(r"[^=]*=[^=,]*(?:,\d+(?=,|$))?(?:,|$)|.+", text) for text in texts)
+    pairs = _pairs(context, param, tuple(pair.removesuffix(",") for some in split for pair in some))
+    return {good: options.NUMBER.convert(value, param, context) for good, value in pairs.items()}
+
+
+def _nests(
+    context: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, Any]:
+    """The arguments `nest` and `nests`. A member that has a --nest of its own is an inner nest."""
+    stated, nest_of = _pairs(context, param, texts), {}
+    nests: dict[str, dict[str, Any]] = {name: {} for name in stated}
+    for name, text in stated.items():
+        elasticity, _, names = text.partition(":")
+        if not all(members := [member.strip() for member in names.split(",")]):
+            raise click.BadParameter(f"write {param.metavar}, such as home=0.5:rent,fuel.")
+        nests[name]["elasticity"] = options.NUMBER.convert(elasticity, param, context)
+        for member in members:
+            is_nest = member in stated and member != name
+            if "parent" in nests[member] if is_nest else member in nest_of:
+                raise click.BadParameter(f"{member!r} can be in only one nest.")
+            if is_nest:
+                nests[member]["parent"] = name
+            else:
+                nest_of[member] = name
+    return {"nest": nest_of, "nests": nests} if stated else {}
 
 
 @click.command()
 @click.argument("path", metavar="OBSERVATION", type=options.PATH)
+@click.option(
+    "--endowments", type=options.words("income", "spending", "equal"),
+    help="With no such table: each owns a share of every good, in proportion to this.",
+)  # fmt: skip
+@click.option(
+    "--deficits", type=options.words("refuse", "transfers"), default="refuse", show_default=True,
+    help="What to do where spending is not income.",
+)  # fmt: skip
+@click.option(
+    "--tolerance", type=options.NUMBER, default=1e-6, show_default=True,
+    help="The relative error in rounded accounts that may be adjusted away.",
+)  # fmt: skip
+@click.option("--utility", type=options.words("ces", "ces-share", "cobb-douglas"), help="Of all.")
+@click.option("--elasticity", type=options.NUMBER, help="Of substitution, outside the nests.")
+@click.option(
+    "--nest", "nests", multiple=True, metavar="NAME=ELASTICITY:MEMBER,...", callback=_nests,
+    help="A nest of goods or of other nests; may be repeated.",
+)  # fmt: skip
+@click.option(
+    "--income-elasticity", multiple=True, metavar="GOOD=VALUE,...", callback=_by_good,
+    help="Fit subsistence quantities to these; may be repeated.",
+)  # fmt: skip
+@click.option(
+    "--frisch", type=options.NUMBER,
+    help="Minus spending over its part beyond subsistence.  [default: -2]",
+)  # fmt: skip
+@click.option(
+    "--table", "tables", multiple=True, metavar="NAME=FILE", callback=_pairs,
+    help="A further table, such as goods=elasticities.csv; may be repeated.",
+)  # fmt: skip
+@click.option("--weight-column", metavar="HEADING", help="The column of households' weights.")
+@click.option("--income-column", metavar="HEADING", help="The column of households' incomes.")
 @options.policy
 @options.reading
 @options.layout
-@click.option(
-    "--tolerance", type=options.NUMBER, default=1e-6, show_default=True, help="For rounded data."
-)
+@options.method
 @click.option(
     "--out", type=options.PATH, metavar="DIR", required=True, help="Write the economy here."
 )
-def calibrate(path: Path, tolerance: float, out: Path, **given: Any) -> None:
-    """Find the weights and tokens that make an observation an equilibrium.
+def calibrate(path: Path, out: Path, **given: Any) -> None:
+    """Fit an economy of which an observation is the equilibrium.
 
-    OBSERVATION is an economy without preferences, and with the tables holdings and prices.
+    OBSERVATION is a table of spending by household and good. It may also be a folder or workbook:
+    an economy without preferences, and with the table spending, or holdings and prices. The policy
+    is the one under which the observation was made.
+
+    \b
+    Example: tokeneq calibrate survey.csv --endowments income --elasticity 0.8 --out fitted
     """
-    from tokeneq.io.economies.layout import layout_of
-    from tokeneq.io.economies.observations import read_observation
+    from tokeneq.io.economies.layout import READING
+    from tokeneq.io.economies.writing import refuse_to_overwrite_economy
     from tokeneq_cli import display
 
-    observed = read_observation(path, given["decimal"], given["encoding"], layout_of(given))
-    fitted = tokeneq.calibrate(**observed | options.overrides(given), tolerance=tolerance)
+    refuse_to_overwrite_economy(out)
+    reading = (*READING, "tables", "weight_column", "income_column")
+    with display.activity() as show:
+        show("reading")
+        observed = tokeneq.read_observation(path, **{k: given[k] for k in reading if given[k]})
+        show("fitting")
+        fitted = tokeneq.calibrate(**_with_flags(observed, given))
     tokeneq.write_economy(fitted.economy, out)
     display.say(f"Wrote to {out}: {display.description(fitted.economy)}")
+    display.say(f"  Goods: {listed(fitted.economy.goods, display.MOST_ROWS)}")
     display.say(f"Solving it returns the observation. {display.verdict(fitted.result)}")
     for note in fitted.notes:
         display.say(f"Note: {note}")
-    if len(fitted.weight_bounds):
-        display.table("weight_bounds", fitted.weight_bounds)
+    for name in ("income_elasticities", "weight_bounds"):
+        if len(table := getattr(fitted, name)):
+            display.table(name, table)
+
+
+def _with_flags(observed: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The policy's flags override its table. Any other input must be stated only once."""
+    flags = {name: given[name] for name in (*_TASTES, "endowments") if given[name] is not None}
+    flags |= given["nests"]
+    if given["income_elasticity"]:
+        flags["income_elasticity"] = given["income_elasticity"]
+    if twice := sorted(name for name in flags if len(observed.get(name, ()))):
+        raise tokeneq.InputError(
+            f"{name} is given both by a flag and in a table. Keep the one meant." for name in twice
+        )
+    choices = {name: given[name] for name in ("deficits", "tolerance", "method")}
+    return observed | flags | options.overrides(given) | choices
 
 
 COMMANDS = (calibrate,)

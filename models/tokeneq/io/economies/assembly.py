@@ -44,7 +44,7 @@ class EconomyTables:
         known: tuple[str, ...] = ECONOMY_TABLES,
         literal: bool = False,
     ) -> None:
-        self.tables, self.faults = read_tables(sources, known, "endowments", encoding)
+        self.tables, self.faults = read_tables(sources, known, known[0], encoding)
         for name in self.tables.keys() - {"endowments"} if literal else ():
             if is_second_choice(self.tables[name].label):
                 del self.tables[name]

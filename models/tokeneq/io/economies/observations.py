@@ -1,36 +1,109 @@
-"""Reading an observed economy, for calibration."""
+"""Reading a survey, or observed prices and holdings, for calibration."""
 
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tokeneq.errors import InputError
-from tokeneq.io.economies.assembly import EconomyTables
-from tokeneq.io.economies.layout import USUAL, Layout
-from tokeneq.io.economies.reading import economy_sources
-from tokeneq.io.economies.schema import ECONOMY_TABLES, Field
+import pandas as pd
 
-_TABLES = (*ECONOMY_TABLES, "holdings", "prices")
+from tokeneq.errors import InputError, InputNote, require_one_of
+from tokeneq.io.economies.layout import LAYOUT, layout_of
+from tokeneq.io.economies.schema import ECONOMY_TABLES, Field
+from tokeneq.io.economies.survey_tables import OWNED, SurveyLayout, SurveyTables
+from tokeneq.io.tables.folders import load_sources
+from tokeneq.io.tables.sources import Source
+from tokeneq.io.tables.workbooks import OLD_WORKBOOK, read_workbook
+
+_MAIN_TABLES = ("spending", "endowments", "holdings")  # the first that is there gives the names
+_TABLES = tuple(dict.fromkeys([*_MAIN_TABLES, *ECONOMY_TABLES, "prices"]))
 
 
 def read_observation(
-    path: Path, decimal: str | None, encoding: str | None, layout: Layout = USUAL
+    path: str | Path,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    *,
+    tables: Mapping[str, str | Path] | None = None,
+    weight_column: str | None = None,
+    income_column: str | None = None,
+    **layout: Any,
 ) -> dict[str, Any]:
-    """Arguments for `calibrate`, from an economy's tables with `holdings` and `prices` added."""
-    tables = EconomyTables(economy_sources(path, _TABLES), decimal, encoding, layout, _TABLES)
-    if not tables.faults and (missing := {"holdings", "prices"} - tables.tables.keys()):
-        raise InputError(f"{path} has no {name} table." for name in sorted(missing))
-    if "preferences" in tables.tables:
+    """Arguments for `calibrate`, from one table of spending, or a folder or workbook of tables.
+
+    The tables are those of an economy without `preferences`, with `spending`, or with `holdings`
+    and `prices`. `tables` names further files by the table that each holds. `weight_column` and
+    `income_column` are headings, if they are not `weight` and `income`. The other keywords settle
+    ambiguous files, as for `read_economy`. Example:
+
+        observed = read_observation("survey.csv", tables={"goods": "elasticities.csv"})
+        fitted = calibrate(**observed, endowments="income")
+    """
+    for keyword in layout:
+        require_one_of("A keyword", keyword, LAYOUT)
+    sources = load_sources(path, _TABLES)
+    present = _tables_in(sources)
+    for name, file in (tables or {}).items():
+        require_one_of("A table", name, _TABLES)
+        sources[name] = Source.load(Path(file))
+    present |= sources.keys()
+    if (main := next((name for name in _MAIN_TABLES if name in present), None)) is None:
+        raise InputError(
+            f"{path} has no spending table, such as spending.csv, and no holdings table. If the "
+            "survey is one file, give the path of that."
+        )
+    columns: dict[str, Any] = {"weight_column": weight_column, "income_column": income_column}
+    stated = SurveyLayout(**layout_of(layout).stated(), main=main, **columns)
+    try:
+        read = SurveyTables(sources, decimal, encoding, stated, (main, *_TABLES, OWNED))
+        return _arguments(read, main, path)
+    except InputError as error:
+        raise InputError(_speaking_of(main, fault) for fault in error.faults) from None
+
+
+def _tables_in(sources: Mapping[str, Source]) -> set[str]:
+    """The names of the tables in a single file."""
+    if (source := sources.get("")) is None:
+        return set()
+    if not source.content.startswith((b"PK\x03\x04", OLD_WORKBOOK)):
+        return {"spending"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)  # they come again when it is read
+        names = set(read_workbook(source, _TABLES, "spending"))
+    return names - {"spending"} if "holdings" in names else names
+
+
+def _speaking_of(main: str, fault: str) -> str:
+    if main == "endowments":
+        return fault
+    fault = fault.replace("in the endowments", f"in the {main} table")
+    return fault.replace("he endowments have", f"he {main} table has")
+
+
+def _arguments(tables: SurveyTables, main: str, path: str | Path) -> dict[str, Any]:
+    present = {main, *tables.tables}
+    if {"spending", "holdings"} <= present:
+        raise InputError(f"{path} has both spending and holdings. Keep the one that was observed.")
+    if not tables.faults and main != "spending" and (missing := {"holdings", "prices"} - present):
+        raise InputError(
+            f"{path} has no {name} table. If what was observed is values, name that table spending."
+            for name in sorted(missing)
+        )
+    if "preferences" in present:
         label = tables.tables["preferences"].label
         raise InputError(f"{label} is a preferences table, but calibration finds the weights.")
-    holdings = tables.frame("holdings")
+    frames = {"holdings": tables.frame("holdings"), "endowments": tables.frame(OWNED)}
     prices = tables.named("prices", "good", {"price": Field("prices", 0.0, lowest_allowed=False)})
-    arguments = tables.arguments()
+    arguments = tables.arguments() | prices
     del arguments["weights"]
     if len(arguments.get("periods", ())) > 1:
         raise InputError(f"{path} has several periods, and calibration works on one.")
-    if holdings is not None:  # a long table may leave out what nobody holds
-        holdings = holdings.droplevel(0) if holdings.index.nlevels > 1 else holdings
-        holdings = holdings.reindex(
-            arguments["traders"], columns=arguments["goods"], fill_value=0.0
-        )
-    return {**arguments, "prices": prices.get("prices"), "holdings": holdings}
+    traders, goods = arguments["traders"], arguments["goods"]
+    arguments[main] = pd.DataFrame(arguments.pop("endowments")[0], traders, goods, copy=True)
+    for name, frame in frames.items():
+        if frame is not None:  # a long table may leave out what nobody holds
+            frame = frame.droplevel(0) if frame.index.nlevels > 1 else frame
+            arguments[name] = frame.reindex(traders, columns=goods, fill_value=0.0)
+    if main != "endowments" and "count" in arguments:  # a missing weight is not a weight of 1
+        arguments["count"] = arguments["count"].reindex(traders)
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,6 +1,5 @@
 """A batch's table of scenarios, as people keep it."""
 
-
 from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.table import Table
 

@@ -1,0 +1,120 @@
+"""From an observation to an economy that is shown to return it."""
+
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from tokeneq.analysis.calibration import money
+from tokeneq.analysis.calibration.accounts import balanced
+from tokeneq.analysis.calibration.answer import Calibration
+from tokeneq.analysis.calibration.observation import Observation, from_quantities
+from tokeneq.analysis.calibration.subsistence import needs_of, on_affordability
+from tokeneq.analysis.calibration.survey import from_survey
+from tokeneq.analysis.calibration.weights import fitted_weights, forms_of, weight_bounds
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.check import check_outcome
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.errors import EquilibriumNotFound, InputError, listed, require_one_of
+from tokeneq.solvers.solve import solve
+
+DEFICITS = ("refuse", "transfers")
+
+
+def calibrate(
+    prices: Any = None,
+    endowments: Any = None,
+    holdings: Any = None,
+    *,
+    spending: Any = None,
+    income: Any = None,
+    income_elasticity: Any = None,
+    frisch: Any = None,
+    deficits: str = "refuse",
+    tax_rate: Any = None,
+    tolerance: float = 1e-6,
+    method: str = "auto",
+    **settings: Any,
+) -> Calibration:
+    """Fit the weights, tokens and subsistence quantities that make an observation an equilibrium.
+
+    Give `prices` and `holdings`, in quantities, or a survey's `spending`, a table of households by
+    goods in money. `endowments` is a table in the same units, or a rule for sharing out every
+    good: in proportion to `"income"` (the argument `income`, by household) or to `"spending"`, or
+    in `"equal"` parts. `tax_rate` is the tax under which the observation was made.
+
+    `income_elasticity`, by good or as a frame, fits subsistence. `frisch` (-2) is minus spending
+    over the part of it that is beyond subsistence. `deficits="transfers"` closes each budget with
+    a lump-sum transfer. Accounts may be off by a relative `tolerance`, as rounded data are, and
+    are then adjusted. `method` solves the fitted economy. `settings` are further arguments of
+    Economy, such as `elasticity`, `nest`, `nests` and `count`, which is a household's weight.
+    Every assumption and adjustment is told in the `notes`. Example:
+
+        calibrate(spending=survey, endowments="income", elasticity=0.8,
+                  income_elasticity={"food": 0.6})
+    """
+    require_one_of("deficits", deficits, DEFICITS)
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
+        raise InputError(f"tolerance must be a number, 0 or more, not {tolerance!r}.")
+    settings |= {"tax_rate": tax_rate, "income_elasticity": income_elasticity, "frisch": frisch}
+    seen = _observed(prices, endowments, holdings, spending, income, settings)
+    forms_of(seen.market)
+    try:
+        seen = balanced(seen, tolerance, deficits == "transfers")
+    except InputError as error:  # the faults' figures rest on what was done to the data so far
+        done = [note for note in seen.notes if note.startswith(("Left out", "Incomes sum"))]
+        raise InputError([*done, *error.faults]) from None
+    needs = needs_of(seen)
+    weights = fitted_weights(seen, needs.quantities)
+    bounds, on_bounds = weight_bounds(seen, weights)
+    monetary, quoted, on_money = money.as_settings(seen)
+    economy = seen.draft.replace(weights=weights, subsistence=needs.quantities, **monetary)
+    observed = Outcome.of_one_period(quoted, seen.holdings, seen.trades)
+    if not (check := check_outcome(economy, observed)).passed:
+        raise InputError(f"The observation is too coarse to calibrate to: {check}.")
+    result, on_solving = _solved(economy, observed, method)
+    on_needs = [*needs.notes, *on_affordability(seen, needs.quantities)]
+    notes = (*seen.notes, *on_money, *on_needs, *on_solving, *on_bounds)
+    return Calibration(economy, result, bounds, notes, needs.elasticities, seen.left_out)
+
+
+def _observed(
+    prices: Any, endowments: Any, holdings: Any, spending: Any, income: Any, settings: Any
+) -> Observation:
+    if (spending is None) == (holdings is None):
+        raise InputError("Give either spending, in money, or holdings with their prices.")
+    if spending is not None:
+        return from_survey("spending", spending, prices, endowments, income, settings)
+    if prices is None:
+        raise InputError("Holdings need prices. If they are values, give them as spending instead.")
+    if endowments is None or isinstance(endowments, str) or income is not None:
+        return from_survey("holdings", holdings, prices, endowments, income, settings)
+    return from_quantities(prices, endowments, holdings, settings)
+
+
+def _solved(economy: Economy, observed: Outcome, method: str) -> tuple[Equilibrium, list[str]]:
+    """Without help, if that finds the observation."""
+
+    def is_observed(result: Equilibrium) -> bool:
+        sizes = observed.holdings + economy.market.endowments
+        return bool((np.abs(result.outcome.holdings - observed.holdings) <= 1e-6 * sizes).all())
+
+    result, notes = (
+        None,
+        ["The default start finds no equilibrium. Start from the observed prices."],
+    )
+    with suppress(EquilibriumNotFound):
+        result = solve(economy, method)
+        notes = ["The economy has other equilibria too. Start from the observed prices."]
+    if result is not None and is_observed(result):
+        notes = []
+    elif not is_observed(result := solve(economy, "newton", start=observed)):
+        raise EquilibriumNotFound("The observation passes the check, but no solve returned it.")
+    if (loose := ~np.isclose(result.outcome.prices[0], observed.prices[0], 1e-6, 0)).any():
+        notes.append(
+            "Other prices support the same holdings, and solving gives "
+            f"{listed(economy.goods[loose])} a price that is not the observed one."
+        )
+    return result, notes
