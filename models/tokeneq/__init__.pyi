@@ -28,6 +28,8 @@ from .io.economies.export import export_model as export_model
 from .io.economies.observations import read_observation as read_observation
 from .io.economies.reading import read_economy as read_economy
 from .io.economies.writing import write_economy as write_economy
+from .io.results.reading import SavedResult as SavedResult
+from .io.results.reading import read_result as read_result
 from .io.results.verification import verify as verify
 from .io.results.writing import write_result as write_result
 from .solvers.demand import demand as demand

@@ -134,6 +134,23 @@ table_format = click.option(
 )  # fmt: skip
 
 
+def _tables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
+    if not given:
+        return None
+    from tokeneq.io.results.tables import chosen_tables
+
+    try:
+        return chosen_tables(",".join(given))
+    except tokeneq.InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+tables = click.option(
+    "--tables", multiple=True, metavar="NAMES", callback=_tables,
+    help="Write only these of prices, allocation, balance_sheets, welfare and periods; or none.",
+)  # fmt: skip
+
+
 def overrides(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in POLICY if options.get(name) is not None}
 
@@ -150,6 +167,8 @@ def read(options: dict[str, Any]) -> "Economy":
     from tokeneq.io.economies.reading import read_with_labels
     from tokeneq_cli import display
 
+    if options.get("tables") is not None and options.get("out") is None:
+        raise click.UsageError("--tables chooses what --out writes, so give --out too.")
     with display.activity() as show:
         show("reading")
         found, labels = read_with_labels(options["path"], stated(options))

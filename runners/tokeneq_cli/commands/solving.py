@@ -10,10 +10,12 @@ import click
 
 import tokeneq
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium
-from tokeneq_cli import options
+from tokeneq.io.tables.names import printable
+from tokeneq_cli import options, reporting
 
 if TYPE_CHECKING:
     from tokeneq import Economy
+    from tokeneq.io.results.folder import Part
 
 
 @click.command()
@@ -31,21 +33,33 @@ if TYPE_CHECKING:
     "--out", type=options.PATH, metavar="DIR", help="Write the result, in full precision."
 )
 @options.table_format
+@options.tables
+@reporting.as_json
 def solve(**given: Any) -> None:
     """Find an equilibrium, and check it."""
-    from tokeneq.io.results.writing import write_failure
+    from tokeneq.io.results.writing import failure_summary
 
     economy, began = options.read(given), time.monotonic()
     try:
         (_solve_all if given["find_all"] else _solve_one)(economy, given)
     except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
-        if given["out"] is not None:
-            seconds = time.monotonic() - began
-            write_failure(error, economy, given["out"], options.stated(given), seconds)
+        summary = failure_summary(error, economy, options.stated(given), time.monotonic() - began)
+        _hand_over({"": (summary, {})}, given)
         raise
 
 
+def _hand_over(parts: "dict[str, Part]", given: dict[str, Any]) -> None:
+    """To --json and to --out."""
+    from tokeneq.io.results.folder import publish
+
+    reporting.report(parts[""][0])
+    if given["out"] is not None:
+        reporting.report(publish(given["out"], parts, given["format"]))
+
+
 def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
+    from tokeneq.io.results.tables import result_tables
+    from tokeneq.io.results.writing import summary_of
     from tokeneq_cli import display, results
 
     result, comparison, growth = options.solved(economy, given), None, None
@@ -54,13 +68,15 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
     if economy.has_periods and given["compare"] is not False:
         growth = results.least_growth(economy, given["time_limit"])
     try:
-        if given["out"] is not None:
-            tokeneq.write_result(
-                result, given["out"], given["format"], comparison=comparison,
-                least_growth=growth, overrides=options.stated(given),
-            )  # fmt: skip
-    finally:  # a folder that cannot be written must not lose the answer
+        summary = summary_of(result, comparison, growth, options.stated(given))
+        tables = result_tables(result, comparison, given["tables"] if given["out"] else [])
+        _hand_over({"": (summary, tables)}, given)
+    except InputError:  # a folder that cannot be written must not lose the answer
         results.show_equilibrium(result, given["digits"])
+        raise
+    if reporting.is_silent():
+        return
+    results.show_equilibrium(result, given["digits"])
     if comparison is not None:
         results.show_comparison(comparison, given["digits"])
     display.say()
@@ -71,7 +87,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
 
 
 def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
-    from tokeneq.io.results.writing import write_results
+    from tokeneq.io.results.writing import parts_of
     from tokeneq_cli import display
 
     with display.activity(quiet=given["log"]) as show, warnings.catch_warnings():
@@ -90,10 +106,8 @@ def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
     display.say()
     for note in (*found[0].notes, *found.notes):
         display.say(f"{'Warning' if note == found.warning else 'Note'}: {note}")
-    if given["out"] is not None:
-        write_results(
-            found, found.table, given["out"], given["format"], options.stated(given), found.notes
-        )
+    tables = given["tables"] if given["out"] else []
+    _hand_over(parts_of(found, found.table, options.stated(given), found.notes, tables), given)
 
 
 def _prices(text: str) -> list[float] | dict[str, float]:
@@ -117,6 +131,7 @@ def _prices(text: str) -> list[float] | dict[str, float]:
 )
 @click.option("--out", type=options.PATH, metavar="DIR", help="Write the tables.")
 @options.table_format
+@options.tables
 def demand(**given: Any) -> None:
     """Show demands and balance sheets at any prices."""
     from tokeneq.errors import listed
@@ -125,7 +140,13 @@ def demand(**given: Any) -> None:
     economy = options.read(given)
     chosen = tokeneq.demand(economy, _prices(given["prices"]))
     if given["out"] is not None:
-        tokeneq.write_result(chosen, given["out"], given["format"], overrides=options.stated(given))
+        tokeneq.write_result(
+            chosen,
+            given["out"],
+            given["format"],
+            overrides=options.stated(given),
+            tables=given["tables"],
+        )
     sheets = display.without_rounding_noise(chosen.balance_sheets)
     few = len(economy.goods) <= 12
     display.table(
@@ -149,14 +170,18 @@ def demand(**given: Any) -> None:
 
 @click.command()
 @options.economy
+@reporting.as_json
 def check(**given: Any) -> None:
     """Validate an economy, and report its critical tax rate."""
     from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
+    from tokeneq.io.results.writing import economy_summary
     from tokeneq_cli import display
 
     economy = options.read(given)
+    critical = tokeneq.critical_tax_rate(economy)
+    reporting.report(economy_summary(economy, "valid", critical, options.stated(given)))
     display.say("The input is valid.")
-    display.say(display.critical_rate(tokeneq.critical_tax_rate(economy)))
+    display.say(display.critical_rate(critical))
     refuse_if_evident(economy)
     refuse_if_tax_too_high(economy)
 
@@ -164,6 +189,7 @@ def check(**given: Any) -> None:
 @click.command()
 @options.economy
 @click.argument("folder", metavar="DIR", type=options.PATH)
+@reporting.as_json
 def verify(folder: Path, **given: Any) -> None:
     """Recheck a saved result against the economy."""
     from tokeneq.io.results.provenance import saved_economy, saved_options
@@ -180,10 +206,16 @@ def verify(folder: Path, **given: Any) -> None:
     display.table("Largest relative residuals", checked.to_frame(), digits=2)
     display.say()
     which = "the economy as it was read then, not today" if is_outdated else "this economy"
+    verdict = f"Verified: the saved result is an equilibrium of {which}."
+    verdict = verdict if checked.passed else f"Not an equilibrium of {which}: {checked}."
+    reporting.report(checked.summary() | {"message": verdict, "outdated": is_outdated})
+    display.say(verdict)
+    for what in checked.unchecked:
+        display.say(f"Not checked: {what}.")
+    if reporting.is_silent() and (is_outdated or not checked.passed):
+        click.echo(printable(verdict), err=True)
     if not checked.passed:
-        display.say(f"Not an equilibrium of {which}: {checked}.")
         raise SystemExit(EquilibriumNotFound.exit_code)
-    display.say(f"Verified: the saved result is an equilibrium of {which}.")
 
 
 COMMANDS = (solve, demand, check, verify)

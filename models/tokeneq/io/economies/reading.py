@@ -56,6 +56,11 @@ def read_with_labels(
 def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -> dict[str, Source]:
     sources = load_sources(path, known)
     if not sources.keys() & {"", "endowments"}:
+        if (Path(path) / "summary.json").is_file():
+            raise InputError(
+                f"{path} holds a result, where an economy is wanted. Give the folder that was "
+                "solved. In Python, read_result opens a result."
+            )
         raise InputError(
             f"{path} has no endowments table, such as endowments.csv. If the economy is in one "
             "file or in a folder within, give the path of that."

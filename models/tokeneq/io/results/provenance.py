@@ -10,7 +10,7 @@ from tokeneq.economy.period_order import time_order
 from tokeneq.errors import InputError, InputNote, listed
 from tokeneq.io.economies.layout import layout_of
 from tokeneq.io.economies.reading import economy_sources, read_with_labels, reads_as_at_first
-from tokeneq.io.results.writing import read_summary
+from tokeneq.io.results.folder import read_summary
 
 
 class SavedEconomy(NamedTuple):

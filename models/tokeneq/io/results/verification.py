@@ -1,78 +1,179 @@
 """Rechecking a saved result against its economy."""
 
-import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check, Residual, check_outcome
 from tokeneq.equilibrium.outcome import Outcome
-from tokeneq.errors import InputError
+from tokeneq.errors import InputError, InputNote, TokeneqError
+from tokeneq.io.economies.layout import KINDS
+from tokeneq.io.results.folder import FORMAT_VERSION, SUMMARY
 from tokeneq.io.results.provenance import in_saved_order, saved_economy
-from tokeneq.io.results.writing import WORKBOOK, read_summary
-from tokeneq.io.tables.folders import load_sources
-from tokeneq.io.tables.formats import read_tables
-from tokeneq.io.tables.names import SPACES, name_in
-from tokeneq.io.tables.numbers import Numbers
-from tokeneq.io.tables.table import Table, first_few
+from tokeneq.io.results.saved_numbers import SavedNumbers
+from tokeneq.io.results.writing import finite_or_none, headline_figures
 
-_TABLES = ("prices", "allocation", "balance_sheets", "welfare", "periods")
+_DERIVED = {"balance_sheets": ["trader"], "welfare": ["trader"], "periods": []}
 
 
-def verify(economy: Economy | str | Path, folder: str | Path) -> Check:
+@dataclass(frozen=True)
+class Verification(Check):
+    """A `Check` of a saved result. `unchecked` says in words what it does not vouch for."""
+
+    unchecked: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """What `verify --json` prints. A residual that is not finite is None."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "status": "equilibrium" if self.passed else "not_verified",
+            "passed": self.passed,
+            "max_residual": finite_or_none(self.max_residual),
+            "residuals": {one.condition: finite_or_none(one.size) for one in self.residuals},
+            "unchecked": list(self.unchecked),
+        }
+
+
+def verify(economy: Economy | str | Path, folder: str | Path) -> Verification:
     """Check the saved prices and holdings, and that the other saved tables follow from them.
 
     `economy` is an Economy, or a path, which is read with the flags that the result was solved
-    with. `folder` is that of `write_result`. Example: `verify("island", "result").passed`.
+    with. `folder` is that of `write_result`. If too few tables were saved to tell either way,
+    that is an `InputError`. Example: `verify("island", "result").passed`.
     """
     if isinstance(economy, Economy):
         return check_saved(economy, Path(folder), may_reorder=True)
     return check_saved(saved_economy(economy, Path(folder), {}).economy, Path(folder))
 
 
-def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Check:
-    saved = _Saved(economy, folder)
+def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Verification:
+    saved = SavedNumbers(economy, folder)
     economy = saved.economy = in_saved_order(economy, folder, saved.period_order(), may_reorder)
     prices = saved.numbers("prices", ["good"], ["price"], complete=False)[0]
+    offered = np.array([market.supply > 0 for market in economy.markets])
+    prices[np.isnan(prices) & ~offered] = 0.0
+    if not saved.has("allocation"):
+        return _by_prices_alone(saved, prices)
     endowments, bought, sold, holdings = saved.numbers(
         "allocation", ["trader", "good"], ["endowment", "bought", "sold", "holding"]
     )
-    hoards, rates = np.zeros(economy.shape[:2]), np.zeros(economy.shape[0])
-    if economy.is_dated:
-        hoards = saved.numbers("balance_sheets", ["trader"], ["hoarding"])[0]
-        rates = np.nan_to_num(saved.numbers("periods", [], ["interest_rate"])[0])
-    offered = np.array([market.supply > 0 for market in economy.markets])
-    prices[np.isnan(prices) & ~offered] = 0.0
-    outcome = Outcome(prices, holdings, bought - sold, hoards, rates)
+    outcome = Outcome(prices, holdings, bought - sold, *_hoards_and_rates(saved))
     check = check_outcome(economy, outcome)
     if not check.passed:
-        return check
-    result = Allocation(economy, outcome)
+        return Verification(check.residuals, ("the other tables, as the equilibrium failed",))
+    result, unchecked = Allocation(economy, outcome), list[str]()
     differences = [
         _difference("allocation", "endowment", endowments, economy.endowments.to_numpy()),
         _difference("allocation", "bought", bought, np.maximum(outcome.trades, 0.0)),
+        *_of_derived_tables(saved, result, unchecked),
+        *_of_summary(saved, result),
     ]
-    derived = {"balance_sheets": result.balance_sheets, "welfare": result.welfare}
-    if economy.is_dated:
-        derived["periods"] = result.periods
-    for name in derived.keys() & saved.tables.keys():
-        frame, keys = derived[name], [] if name == "periods" else ["trader"]
-        if not any(column.key == "velocity" for column in saved.tables[name].columns):
+    worst = max(differences, key=lambda residual: residual.size)
+    return Verification((*check.residuals, worst), tuple(unchecked))
+
+
+def _hoards_and_rates(saved: SavedNumbers) -> tuple[Floats, Floats]:
+    economy = saved.economy
+    hoards, rates = np.zeros(economy.shape[:2]), np.zeros(economy.shape[0])
+    if not economy.is_dated:
+        return hoards, rates
+    keeps = economy.policy.token_life == "durable" and not economy.is_walrasian
+    needs = {
+        "balance_sheets": (keeps, "hoards"),
+        "periods": (economy.policy.loans, "interest rates"),
+    }
+    if lacking := [
+        f"{n} (the {what})"
+        for n, (is_needed, what) in needs.items()
+        if is_needed and not saved.has(n)
+    ]:
+        raise InputError(
+            f"{saved.folder} cannot be verified, since plans over time cannot be checked without "
+            f"{' and '.join(lacking)}. Solve again, and save that too."
+        )
+    if saved.has("balance_sheets"):
+        hoards = saved.numbers("balance_sheets", ["trader"], ["hoarding"])[0]
+    if saved.has("periods"):
+        rates = np.nan_to_num(saved.numbers("periods", [], ["interest_rate"])[0])
+    return hoards, rates
+
+
+def _by_prices_alone(saved: SavedNumbers, prices: Floats) -> Verification:
+    """Demand at the saved prices can confirm them. It cannot refute them, as traders may tie."""
+    from tokeneq.solvers.demand import demand
+
+    economy, why = saved.economy, "prices alone do not fix what each trader holds"
+    with suppress(TokeneqError), np.errstate(all="ignore"):
+        result = None if economy.is_dated else demand(economy, prices[0])
+        check = None if result is None else check_outcome(economy, result.outcome)
+        if result is not None and check is not None and check.passed:
+            warnings.warn(
+                f"{saved.folder} has no allocation table, so only its prices were checked, with "
+                "each trader's demand worked out afresh.",
+                InputNote,
+                stacklevel=2,
+            )
+            others = [name for name in _DERIVED if saved.has(name)]
+            unchecked = ["the holdings, as allocation was not saved"]
+            unchecked += [f"{name}, which rests on the holdings" for name in others]
+            return Verification(check.residuals, (*unchecked, f"the figures in {SUMMARY}"))
+        if check is not None:
+            why = (
+                f"demand at the saved prices does not pass the check: {check}. Either the prices "
+                "are wrong for this economy, or they do not fix the holdings closely enough"
+            )
+    raise InputError(
+        f"{saved.folder} cannot be verified. It has no allocation table, and {why}. Solve again, "
+        "and save that table too."
+    )
+
+
+def _of_derived_tables(
+    saved: SavedNumbers, result: Allocation, unchecked: list[str]
+) -> Iterator[Residual]:
+    for name, keys in _DERIVED.items():
+        if name == "periods" and not result.economy.is_dated:
+            continue
+        if not saved.has(name):
+            unchecked.append(f"{name}, which was not saved")
+            continue
+        frame, headings = getattr(result, name), saved.headings(name)
+        if "velocity" not in headings:
             frame = frame.drop(columns="velocity", errors="ignore")  # the first release had none
+        if others := [one for one in headings if one and one not in (*frame, *KINDS)]:
+            unchecked.append(f"in {name}, the columns {', '.join(others)}")
         # A balance is a difference, so its error is judged against the whole sheet.
         floor = frame.abs().max(axis=1).to_numpy() if name == "balance_sheets" else 0.0
-        for heading, values in zip(
-            frame, saved.numbers(name, keys, list(frame.columns)), strict=True
-        ):
-            differences.append(
-                _difference(name, str(heading), values, frame[heading].to_numpy(), floor)
-            )
-    return Check((*check.residuals, max(differences, key=lambda residual: residual.size)))
+        for heading, values in zip(frame, saved.numbers(name, keys, list(frame)), strict=True):
+            yield _difference(name, str(heading), values, frame[heading].to_numpy(), floor)
+    if others := [
+        key for key in ("effects", "least_growth_without_hoarding") if key in saved.summary
+    ]:
+        unchecked.append(f"in {SUMMARY}, {' and '.join(others)}")
+
+
+def _of_summary(saved: SavedNumbers, result: Allocation) -> Iterator[Residual]:
+    if "prices" not in saved.summary:  # the first release's figures are left as they were
+        return
+    for key, true in headline_figures(result).items():
+        stated, meant = _flat(saved.summary.get(key)), _flat(true)
+        values = np.array([stated.get(place, np.nan) for place in meant])
+        residual = _difference(SUMMARY, key, values, np.array(list(meant.values())))
+        yield residual._replace(place=f"{SUMMARY}, {key}")
+
+
+def _flat(value: Any, place: tuple[str, ...] = ()) -> dict[tuple[str, ...], float]:
+    if not isinstance(value, dict):
+        return {place: float(value) if isinstance(value, int | float) else np.nan}
+    return {k: v for name, one in value.items() for k, v in _flat(one, (*place, name)).items()}
 
 
 def _difference(
@@ -84,72 +185,3 @@ def _difference(
         errors = np.where(same, 0.0, np.abs(saved - true) / np.maximum(np.abs(true), floor))
     size = float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())
     return Residual("the saved tables agree", size, f"{table}, column {heading!r}")
-
-
-class _Saved:
-    def __init__(self, economy: Economy, folder: Path) -> None:
-        self.economy, self._folder = economy, folder
-        summary = read_summary(folder)
-        if summary is not None and "equilibria" in summary:
-            raise InputError(f"{folder} holds several equilibria. Verify {folder / '1'} and so on.")
-        if summary is not None and summary.get("status") != "equilibrium":
-            raise InputError(
-                f"{folder} holds no equilibrium: its status is {summary.get('status')}."
-            )
-        workbook = folder / f"{WORKBOOK}.xlsx"
-        sources = load_sources(
-            workbook if workbook.exists() else folder, _TABLES, tell_unread=False
-        )
-        self.tables, faults = read_tables(sources, _TABLES, "prices")
-        if faults:
-            raise InputError(faults)
-
-    def period_order(self) -> list[int]:
-        """For each saved period, its place in the economy."""
-        table = self.tables.get("periods")
-        columns = [column for column in table.columns if column.key == "period"] if table else []
-        if table is None or not columns:
-            return []
-        return list(map(int, _places(table, columns[0], self.economy.periods)))
-
-    def numbers(
-        self, name: str, keys: list[str], headings: list[str], complete: bool = True
-    ) -> list[Floats]:
-        """Columns as arrays by period and then by `keys`, in the economy's order."""
-        if (table := self.tables.get(name)) is None:
-            raise InputError(f"{self._folder} has no {name} table.")
-        columns = {column.key: column for column in table.columns}
-        economy = self.economy
-        if missing := {*keys, *headings, *["period"] * economy.has_periods} - columns.keys():
-            raise InputError(f"{table.label} lacks the column {min(missing)!r}.")
-        axes = {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
-        places = [
-            _places(table, columns[key], axes[key]) if key in columns else np.zeros(len(table), int)
-            for key in ("period", *keys)
-        ]
-        numbers = Numbers(table, [columns[heading] for heading in headings], None)
-        read = [numbers.column(columns[heading], infinite=True) for heading in headings]
-        if table.faults:
-            raise InputError(dict.fromkeys(table.faults))
-        shape = [len(axes[key]) for key in ("period", *keys)]
-        cells = np.ravel_multi_index(places, shape)
-        if pd.Index(cells).has_duplicates or (complete and len(cells) != np.prod(shape)):
-            raise InputError(
-                f"{table.label} must have one row for each {' and '.join(keys) or 'period'}."
-            )
-        arrays = np.full((len(headings), np.prod(shape)), np.nan)
-        arrays[:, cells] = read
-        return [array.reshape(shape) for array in arrays]
-
-
-def _places(table: Table, column: Any, names: pd.Index) -> Any:
-    # An economy made in Python may have names that a file cannot tell from their tidy forms.
-    known = {unicodedata.normalize("NFC", name.strip(SPACES)): k for k, name in enumerate(names)}
-    encoded = column.text.dictionary_encode()
-    cells = encoded.dictionary.to_pylist()
-    literal = not table.separator and column.typed is None  # Parquet holds names unmarked
-    found = [known.get(cell if literal and cell in known else name_in(cell), -1) for cell in cells]
-    places = np.array(found)[np.asarray(encoded.indices)]
-    for row in first_few(places < 0)[:5]:
-        table.fault(f"{column.text[row].as_py()!r} is not in the economy.", row, column)
-    return places

@@ -1,0 +1,157 @@
+"""Opening a saved result, without its economy and without solving."""
+
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.errors import InputError
+from tokeneq.io.economies.layout import KINDS
+from tokeneq.io.results.folder import SUMMARY, WORKBOOK, read_summary
+from tokeneq.io.results.saved_tables import SavedTables, saved_names
+from tokeneq.io.tables.labels import cell_numbers, repeated
+from tokeneq.io.tables.numbers import Numbers
+
+
+def read_result(folder: str | Path) -> "SavedResult":
+    """Open what `write_result` or `tokeneq solve --out` saved, in any format and by any release.
+
+    Nothing is checked again: `verify` does that. Example:
+
+        saved = read_result("out")
+        saved.prices["apples"], saved.holdings.loc["A"], saved.summary["tax_revenue"]
+    """
+    if not isinstance(folder, str | Path):
+        raise InputError(f"read_result needs a result's folder, not {type(folder).__name__}.")
+    folder = Path(folder)
+    if folder.name in (SUMMARY, f"{WORKBOOK}.xlsx") and folder.is_file():
+        folder = folder.parent
+    if not folder.is_dir():
+        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
+    if (summary := read_summary(folder)) is None:
+        if any(folder.glob("endowments.*")):
+            raise InputError(f"{folder} holds an economy, not a result. Use read_economy.")
+        if (folder / "run.json").exists():
+            raise InputError(f"{folder} holds a study, not the result of one solve.")
+        raise InputError(f"{folder} has no readable {SUMMARY}, so it holds no tokeneq result.")
+    if summary.get("status") == "incomplete":
+        raise InputError(f"The run that wrote {folder} was stopped halfway. Solve again.")
+    return SavedResult(folder, summary)
+
+
+class SavedResult:
+    """A saved result. Its tables are labelled as those of an `Equilibrium` are.
+
+    `summary` is the content of `summary.json`, and `tables` names the tables that were saved.
+    Asking for another raises an `InputError` that says why it is missing.
+    """
+
+    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+        self.folder, self.summary, self.status = folder, summary, summary.get("status")
+        has_tables = "equilibria" not in summary and "message" not in summary
+        self._saved = SavedTables(folder.absolute(), summary) if has_tables else None
+        self.tables = tuple(self._saved.names if self._saved else ())
+
+    @property
+    def equilibria(self) -> list["SavedResult"]:
+        """Each of those that `solve --all` found. Otherwise this one, or none."""
+        if (found := self.summary.get("equilibria")) is None:
+            return [self] if self.status == "equilibrium" else []
+        return [read_result(self.folder / str(k + 1)) for k in range(len(found))]
+
+    @property
+    def prices(self) -> "pd.Series[float]":
+        """By good, or by period and good."""
+        return self._labelled("prices", "good", "price")["price"]
+
+    @property
+    def excess_demand(self) -> "pd.Series[float]":
+        """Saved only for demand at given prices."""
+        return self._labelled("prices", "good", "excess_demand")["excess_demand"]
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """Traders by goods, per member."""
+        return self._by_good("holding")
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        """Net purchases: positive for a good bought, negative for one sold."""
+        return self._by_good("bought") - self._by_good("sold")
+
+    @property
+    def allocation(self) -> pd.DataFrame:
+        """The long table: a row for each trader and good."""
+        names, numbers = self._parts("allocation", "trader", "good")
+        keys = {kind: index.take(codes) for kind, (codes, index) in names.items()}
+        return pd.DataFrame(keys | numbers)
+
+    @property
+    def balance_sheets(self) -> pd.DataFrame:
+        return self._labelled("balance_sheets", "trader")
+
+    @property
+    def welfare(self) -> pd.DataFrame:
+        return self._labelled("welfare", "trader")
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        return self._labelled("periods", "period")
+
+    def _parts(self, name: str, *needed: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        """By heading: the codes and names of the labels, and the numbers."""
+        if self._saved is None:
+            why = self.summary.get("message") or "Take one of its `equilibria`."
+            what = "several equilibria" if "equilibria" in self.summary else "no equilibrium"
+            raise InputError(f"{self.folder} holds {what}. {why}")
+        table = self._saved[name]
+        columns = {column.key: column for column in table.columns if not column.is_unnamed}
+        if missing := set(needed) - columns.keys():
+            raise InputError(f"{table.label} lacks the column {min(missing)!r}.")
+        names = {
+            kind: (one.codes, pd.Index(saved_names(table, one), dtype=object, name=kind))
+            for kind in KINDS
+            if (one := columns.pop(kind, None))
+        }
+        reader = Numbers(table, list(columns.values()), None)
+        numbers = {key: reader.column(one, infinite=True) for key, one in columns.items()}
+        if table.faults:
+            raise InputError(dict.fromkeys(table.faults))
+        if repeated(cell_numbers([(codes, len(index)) for codes, index in names.values()])).any():
+            raise InputError(f"{table.label} has two rows for one {' and '.join(names)}.")
+        return names, numbers
+
+    def _labelled(self, name: str, *needed: str) -> pd.DataFrame:
+        names, numbers = self._parts(name, *needed)
+        levels = [index.take(codes) for codes, index in names.values()]
+        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+        return pd.DataFrame(numbers, index)
+
+    def _by_good(self, heading: str) -> pd.DataFrame:
+        names, numbers = self._parts("allocation", "trader", "good", heading)
+        *rows, goods = (index for _, index in names.values())
+        index = pd.MultiIndex.from_product(rows) if len(rows) > 1 else rows[0]
+        if len(numbers[heading]) != len(index) * len(goods):
+            raise InputError(f"{self.folder}: allocation needs a row for each trader and good.")
+        values = np.empty(len(index) * len(goods))
+        values[cell_numbers([(codes, len(one)) for codes, one in names.values()])] = numbers[
+            heading
+        ]
+        return pd.DataFrame(values.reshape(len(index), -1), index, goods)
+
+    @cached_property
+    def _headline(self) -> str:
+        count = len(self.summary.get("equilibria", ()))
+        what = f"{count} equilibria" if count > 1 else self.status
+        return f"Saved result: {what}; tables: {', '.join(self.tables) or 'none'}"
+
+    def __repr__(self) -> str:
+        return f"<{self._headline}; in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        shown = {"Prices": self.prices.to_frame()} if "prices" in self.tables else {}
+        return html_tables(escape(self._headline), shown)
