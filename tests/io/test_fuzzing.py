@@ -40,7 +40,9 @@ SOUND = {
     "endowments": MATRICES,
     "preferences": MATRICES,
     "traders": ["trader,count,utility A,2,ces B,3,linear"],
-    "goods": ["good,tax_rate x,0.1"],
+    "goods": ["good,tax_rate x,0.1", "good,nest x,x"],
+    "subsistence": [*MATRICES, "good,quantity x,1"],
+    "nests": ["nest,parent,elasticity,trader x,y,2, y,,0, x,,3,A"],
     "issuance": ["period,token_scale 2021,2"],
     "policy": ["parameter,value tax_rate,0.1 period_order,file"],
 }
@@ -115,16 +117,23 @@ def round_trip(seed, folder):
     draw = random.Random(seed)
     shape = draw.randint(1, 2), 2, 2
     names = [draw.sample(sorted(set(AWKWARD)), size) for size in shape]
+    inner, outer = draw.sample(sorted({*AWKWARD, "NA", "1.0", "1"} - {"", "\x00"}), 2)
+    own = {name: 3.0 for name in names[1][:1] if name}
+    later = {
+        "subsistence": np.arange(math.prod(shape)).reshape(shape) / 100,
+        "nest": [inner, outer],
+        "nests": {inner: {"parent": outer, "elasticity": 0, "traders": own}, outer: 0.5},
+    }
     economy = tokeneq.Economy(
         np.arange(1.0, 1 + math.prod(shape)).reshape(shape), tax_rate=0.1, tokens=1, count=[2, 3],
         periods=names[0], traders=names[1], goods=names[2], good_tax_rates=[0.3, np.nan],
-        token_scale=[2, 3][: shape[0]],
+        token_scale=[2, 3][: shape[0]], **later if seed % 2 else {},
     )  # fmt: skip
     tokeneq.write_economy(economy, folder, draw.choice(["csv", "parquet"]))
     again = tokeneq.read_economy(folder)
     assert [again.periods.tolist(), again.traders.tolist(), again.goods.tolist()] == names
     assert again.token_path.tolist() == economy.token_path.tolist()
-    for table in ("endowments", "trader_table", "good_table"):
+    for table in ("endowments", "trader_table", "good_table", "subsistence", "nest_table"):
         assert getattr(again, table).equals(getattr(economy, table))
 
 

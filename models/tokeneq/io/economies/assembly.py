@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from tokeneq.errors import InputError, listed
+from tokeneq.io.economies import first_release
 from tokeneq.io.economies.evidence import goods_named_elsewhere, names_any, names_listed
 from tokeneq.io.economies.first_release import is_written_by_us
 from tokeneq.io.economies.layout import USUAL, Clues, Layout
 from tokeneq.io.economies.matrices import Matrix, read_matrix
+from tokeneq.io.economies.nests import read_nests
 from tokeneq.io.economies.policy import read_policy
 from tokeneq.io.economies.schema import (
     ATTRIBUTES,
@@ -20,6 +22,7 @@ from tokeneq.io.economies.schema import (
     Field,
 )
 from tokeneq.io.economies.settings import Settings, read_named_table
+from tokeneq.io.economies.subsistence import is_for_everyone, read_common_needs
 from tokeneq.io.tables.folders import is_second_choice
 from tokeneq.io.tables.formats import read_tables
 from tokeneq.io.tables.names import keyword
@@ -46,13 +49,13 @@ class EconomyTables:
     ) -> None:
         self.tables, self.faults = read_tables(sources, known, known[0], encoding)
         for name in self.tables.keys() - {"endowments"} if literal else ():
-            if is_second_choice(self.tables[name].label):
+            if is_second_choice(self.tables[name].label) or name not in first_release.TABLES:
                 del self.tables[name]
         layout.apply_to(self.tables, self.faults)
         self._labels = {name: self.tables[name].label for name in known if name in self.tables}
         as_saved = not (layout.roles() or layout.transpose) and is_written_by_us(self.tables)
-        for table in self.tables.values():
-            table.literal = literal or as_saved
+        for name, table in self.tables.items():
+            table.literal = (literal or as_saved) and name not in ("subsistence", "nests")
         goods, names = goods_named_elsewhere(self.tables), names_listed(self.tables)
         self._policy = self._read("policy", lambda table: read_policy(table, decimal)) or {}
         order = self._policy.pop(PERIOD_ORDER, None)
@@ -92,7 +95,8 @@ class EconomyTables:
             self.faults += table.faults
 
     def _matrix(self, name: str) -> Matrix | None:
-        if matrix := self._read(name, lambda table: read_matrix(table, self._clues)):
+        every_good = name != "subsistence"  # few goods are necessities
+        if matrix := self._read(name, lambda table: read_matrix(table, self._clues, every_good)):
             self._add(name, matrix.settings)
         return matrix
 
@@ -121,13 +125,36 @@ class EconomyTables:
         found = self._read(name, lambda table: read_named_table(table, kind, fields, self._clues))
         return found or {}
 
+    def _subsistence(self) -> "pd.DataFrame | pd.Series[float] | None":
+        if "subsistence" in self.tables and is_for_everyone(
+            self.tables["subsistence"], self._clues
+        ):
+            return self._read("subsistence", lambda table: read_common_needs(table, self._clues))
+        return self.frame("subsistence")
+
+    def _nests(self) -> pd.DataFrame | None:
+        of_goods = self._settings.get("nest", pd.Series())
+        rows = self._read(
+            "nests", lambda table: read_nests(table, self._clues, of_goods.unique().tolist())
+        )
+        stated = self._settings.get("nest_elasticity", pd.Series()).index
+        described = {
+            *of_goods[of_goods.index.isin(stated)],
+            *(() if rows is None else rows["nest"]),
+        }
+        if "NA" in of_goods.tolist() and "NA" not in described:  # R's word for an empty cell
+            self._settings["nest"] = of_goods[of_goods != "NA"]
+        return rows
+
     def arguments(self) -> dict[str, Any]:
         """Keyword arguments for Economy. Raises with every fault found so far."""
-        weights = self.frame("preferences")
+        weights, needs = self.frame("preferences"), self._subsistence()
         for name, (kind, fields) in NAMED_TABLES.items():
             self._add(name, self.named(name, kind, fields))
+        later = {"subsistence": needs, "nests": self._nests()}
         if self.faults or self.endowments is None:
             raise InputError(self.faults)
         names = {f"{kind}s": index for kind, index in self.endowments.names.items()}
         values = {"endowments": self.endowments.values, "weights": weights}
+        values |= {name: table for name, table in later.items() if table is not None}
         return {**values, **names, **self._settings, **self._policy}

@@ -10,6 +10,7 @@ from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.table import Column, Table
 
 _MOST_NAMES = 1000  # they are only a sign of which way round a table is
+_NAMING_GOODS = {"goods", "prices", "preferences", "holdings", "subsistence"}
 
 
 def names_listed(tables: Mapping[str, Table]) -> dict[str, set[str]]:
@@ -34,7 +35,7 @@ def goods_named_elsewhere(tables: Mapping[str, Table]) -> set[str]:
         return set()
     doubtful = {column.key: column for column in endowments.columns if is_reserved(column.heading)}
     goods = set()
-    for name in tables.keys() & {"goods", "prices", "preferences", "holdings"} if doubtful else ():
+    for name in tables.keys() & _NAMING_GOODS if doubtful else ():
         is_list = name in ("goods", "prices")
         is_long = {"trader", "good"} <= {column.key for column in tables[name].columns}
         for column in tables[name].columns:

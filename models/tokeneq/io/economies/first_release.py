@@ -13,6 +13,7 @@ from tokeneq.io.economies import headings
 from tokeneq.io.economies.shapes import Shape
 from tokeneq.io.tables.table import Column, Table
 
+TABLES = ("endowments", "preferences", "traders", "goods", "issuance", "policy")
 _VALUES = ("quantity", "value", "amount", "weight")
 _TRADER_HEADINGS = ["trader", "utility", "elasticity", "count", "transfer", "discount"]
 _PARAMETERS = {"tax_on", "token_growth", "token_life", "loans"}

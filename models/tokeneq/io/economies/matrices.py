@@ -41,8 +41,8 @@ class Matrix(NamedTuple):
         return frame if self.listed.all() else frame[self.listed.ravel()]
 
 
-def read_matrix(table: Table, clues: Clues) -> Matrix:
-    """A table after the endowments must keep to their names."""
+def read_matrix(table: Table, clues: Clues, every_good: bool = True) -> Matrix:
+    """A table after the endowments must keep to their names, and if wide have `every_good`."""
     shape = literal_shape(table, clues.is_first) if table.literal else shape_of(table, clues)
     if clues.is_first:
         stated = set(clues.roles.values())
@@ -52,7 +52,7 @@ def read_matrix(table: Table, clues: Clues) -> Matrix:
             if kind not in stated and not column.is_unnamed and column.key != kind
         }
     table, shape, setting_rows = without_setting_rows(table, shape, clues)
-    keys = _names_in(table, shape, clues)
+    keys = _names_in(table, shape, clues, every_good)
     numeric = [column for column in shape.attributes if ATTRIBUTES[column.key][1].is_number]
     numbers = Numbers(table, [*shape.values, *numeric], clues.decimal)
     values, present = _filled_in(table, keys, shape, numbers)
@@ -75,7 +75,7 @@ def read_matrix(table: Table, clues: Clues) -> Matrix:
     return Matrix(values, present, {kind: key.names for kind, key in keys.items()}, settings)
 
 
-def _names_in(table: Table, shape: Shape, clues: Clues) -> dict[str, Labels]:
+def _names_in(table: Table, shape: Shape, clues: Clues, every_good: bool) -> dict[str, Labels]:
     keys = {
         kind: labels.labels_in(table, kind, shape.keys[kind])
         if kind in shape.keys
@@ -105,7 +105,7 @@ def _names_in(table: Table, shape: Shape, clues: Clues) -> dict[str, Labels]:
                 refuse_lone_dates(table, keys["period"], keys["trader"])
             others = [key for key in by_row if key.kind != "period"]
             keys["period"] = in_order(table, keys["period"], others, clues.layout.period_order)
-    elif clues.names is not None and shape.across and not table.faults:
+    elif clues.names is not None and shape.across and every_good and not table.faults:
         for name in clues.names["good"].difference(keys["good"].names)[:20]:
             table.fault(
                 f"there is no {'column' if shape.across == 'good' else 'row'} for the good "

@@ -15,7 +15,9 @@ from tokeneq.io.economies.assembly import EconomyTables
 from tokeneq.io.economies.layout import READING, layout_of
 from tokeneq.io.economies.schema import ECONOMY_TABLES, POLICY
 from tokeneq.io.tables.folders import load_sources
+from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.sources import Source
+from tokeneq.io.tables.spellings import spelling_among
 
 _ONE_AT_A_TIME = threading.Lock()  # catch_warnings is not safe in threads
 
@@ -70,7 +72,10 @@ def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -
 
 def economy_from(arguments: Mapping[str, Any], overrides: Mapping[str, Any]) -> Economy:
     overrides = {name: value for name, value in overrides.items() if value is not None}
-    economy = Economy(**{**_by_position(arguments), **overrides})
+    stated = {**_by_position(arguments), **overrides}
+    if stated.get("numeraire") is not None and stated.get("goods") is not None:
+        stated["numeraire"] = spelling_among(str(stated["numeraire"]), stated["goods"], keyword)
+    economy = Economy(**stated)
     economy.refuse_idle(overrides)
     return economy
 

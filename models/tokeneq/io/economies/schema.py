@@ -71,6 +71,12 @@ GOODS = {
     "nest": Field("nest", is_name=True),
     "nest_elasticity": Field("nest_elasticity", 0.0),
 }
+NESTS = {
+    "nest": Field("nest", is_name=True),
+    "parent": Field("parent", is_name=True),
+    "elasticity": Field("elasticity", 0.0),
+    "trader": Field("trader", is_name=True),
+}
 ISSUANCE = {"token_scale": _positive("token_scale")}
 
 # By table: the column that holds the names, and the other columns.
@@ -79,7 +85,7 @@ NAMED_TABLES = {
     "goods": ("good", GOODS),
     "issuance": ("period", ISSUANCE),
 }
-ECONOMY_TABLES = ("endowments", "preferences", *NAMED_TABLES, "policy")
+ECONOMY_TABLES = ("endowments", "preferences", "subsistence", *NAMED_TABLES, "nests", "policy")
 # By heading, what each setting belongs to. They may stand beside the endowments too.
 ATTRIBUTES = {name: (kind, f) for kind, of in NAMED_TABLES.values() for name, f in of.items()}
 PERIOD_ORDER = "period_order"  # in the policy table, though it is about reading

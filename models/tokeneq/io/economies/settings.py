@@ -92,7 +92,7 @@ def read_named_table(
 ) -> Settings:
     table = upright(table, kind, fields)
     key = _key_column(table, kind, fields, clues)
-    columns = {name: (one, fields[name]) for name, one in _by_heading(table, kind, fields).items()}
+    columns = {name: (one, fields[name]) for name, one in by_heading(table, kind, fields).items()}
     labels = labels_in(table, kind, key)
     if clues.names is not None:
         only_period = {"period": pd.Index(["1"], dtype=object)}
@@ -129,7 +129,7 @@ def _key_column(table: Table, kind: str, fields: Mapping[str, Field], clues: Clu
     others = [column for column in free if not suggestion(column.key, [kind, *fields], 0.8)]
     matching = [one for one in (*usual, *unnamed, *others[:1]) if one.text[0].as_py() in known]
     if not (found := [*found, *matching, *usual, *unnamed]):
-        _by_heading(table, kind, fields)
+        by_heading(table, kind, fields)
         table.refuse(f"the column {kind!r} is missing.")
     if not table.is_turned:
         spare = [c for c in table.columns[:1] if c.is_unnamed or headings.counts_rows(c)]
@@ -137,7 +137,7 @@ def _key_column(table: Table, kind: str, fields: Mapping[str, Field], clues: Clu
     return found[0]
 
 
-def _by_heading(table: Table, kind: str, fields: Mapping[str, Field]) -> dict[str, Column]:
+def by_heading(table: Table, kind: str, fields: Mapping[str, Field]) -> dict[str, Column]:
     found: dict[str, Column] = {}
     remarks = []
     for column in table.columns[table.is_turned :]:
@@ -149,8 +149,9 @@ def _by_heading(table: Table, kind: str, fields: Mapping[str, Field]) -> dict[st
         elif _is_remark(column, kind) and not headings.misspelt(column.key, fields):
             remarks.append(column)
         else:
+            expected = ", ".join(dict.fromkeys([kind, *fields]))
             hint = hint or (
-                f" The columns are {', '.join([kind, *fields])}. Rename it if it is one of them; "
+                f" The columns are {expected}. Rename it if it is one of them; "
                 "if it has no bearing on the economy, pass --ignore-column."
             )
             table.fault(f"unknown column.{hint}", column=column)

@@ -13,6 +13,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.period_order import TimeOrder, time_order
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.io.economies.headings import is_reserved
+from tokeneq.io.economies.layout import KINDS
 from tokeneq.io.economies.schema import ECONOMY_TABLES, PERIOD_ORDER, POLICY
 from tokeneq.io.tables import limits
 from tokeneq.io.tables.folders import table_name
@@ -34,8 +35,6 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
     traders, goods, folder = economy.trader_table, economy.good_table, Path(folder)
     if (traders["utility"] == "custom").any():
         raise InputError("A custom utility is Python code, and cannot be written as a table.")
-    if economy.has_subsistence or len(economy.nest_table):
-        raise InputError("subsistence and nests cannot be written as tables.")
     refuse_to_overwrite_economy(folder)
     goods["tax_rate"] = goods["tax_rate"].map(rate_as_text, na_action="ignore")
     tables: dict[str, Blocks] = {
@@ -44,6 +43,10 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
         "traders": [traders.dropna(axis=1, how="all").reset_index()],
         "policy": [_policy_table(economy)],
     }
+    if economy.has_subsistence:
+        tables["subsistence"] = _matrix_blocks(economy, economy.subsistence, "quantity")
+    if len(nests := economy.nest_table):
+        tables["nests"] = [nests if nests["trader"].notna().any() else nests.drop(columns="trader")]
     if goods.notna().any(axis=None):
         tables["goods"] = [goods.dropna(axis=1, how="all").dropna(how="all").reset_index()]
     if (economy.token_scales != 1).any():
@@ -63,7 +66,9 @@ def _spelled_out(block: pd.DataFrame, format: str) -> pd.DataFrame:
         return marked(exact(name)) if format == "parquet" else exact(name)
 
     columns = {}
-    for heading in block.columns.intersection(["period", "trader", "good", "nest"]):
+    for heading in block.columns.intersection([*KINDS, "nest", "parent", "value"]):
+        if pd.api.types.is_numeric_dtype(block[heading]):  # a good of that name
+            continue
         codes, names = pd.factorize(block[heading])
         if (cells := [cell(name) for name in names.tolist()]) != names.tolist():
             columns[heading] = np.array([*cells, None], dtype=object)[codes]
@@ -92,7 +97,7 @@ def _policy_table(economy: Economy) -> pd.DataFrame:
         if isinstance(value, bool):
             rows.append((name, "yes" if value else "no"))
         elif isinstance(value, str):
-            rows.append((name, exact(value)))
+            rows.append((name, value))
         elif value is not None:
             rows.append((name, (rate_as_text if POLICY[name].is_rate else repr)(float(value))))
     if economy.has_periods:

@@ -22,6 +22,7 @@ _OTHER_DATA = (
     ".xlsb", ".fods", ".dat", ".tab", ".psv", ".prn", ".dbf", ".mat", ".gdx", ".har", ".pq",
     ".pkl", ".h5", ".npy", ".npz", ".jsonl", ".zip", ".7z", ".gz", ".bz2", ".xz", ".zst",
 )  # fmt: skip
+_OTHER_WORDS = {"tests", "vests", "pests", "rests"}  # one letter from nests
 _PROSE = {"readme", "license", "licence", "requirements", "changelog"}
 
 
@@ -109,7 +110,12 @@ def _chosen(
 
 def _misspelling(name: str, known: Collection[str], present: Collection[str]) -> str:
     is_copy = any(word in name and word in present for word in known)
-    return "" if is_copy or not name else suggestion(name, known, likeness=0.8)
+    return "" if is_copy or not name else misspelt_table(name, known)
+
+
+def misspelt_table(name: str, known: Collection[str]) -> str:
+    """A sentence that offers the table which was probably meant, or nothing."""
+    return "" if keyword(name) in _OTHER_WORDS else suggestion(name, known, likeness=0.8)
 
 
 def _looks_like_data(file: str, known: Collection[str]) -> bool:

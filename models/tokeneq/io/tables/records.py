@@ -45,6 +45,7 @@ def _header_place(label: str, head: list[Record]) -> int:
         place -= 1
     for k, row in enumerate(rows):
         ours = len(row) >= least and _KEY_HEADINGS.intersection(map(keyword, row[:3]))
+        ours = ours or {"nest", "parent"} <= set(map(keyword, row[:5]))
         # A title such as `Country, France` may use these words too, but is narrower.
         if ours or (len(row) >= max(usual, *widths[: k + 1]) and any(map(kind_of, row[:3]))):
             has_corner = not _filled(head[place][1][:1])

@@ -1,7 +1,7 @@
 """Which spellings are one name, within a table and between tables."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -85,6 +85,23 @@ def note_doubtful_names(table: Table, labels: Labels) -> None:
         )
 
 
+def _bare(name: str) -> str:
+    """A spreadsheet may leave a text mark, and pandas writes the year 2020 as 2020.0."""
+    return re.sub(r"^'|(?<=\d)\.0+$", "", name)
+
+
+def spelling_among(
+    name: str, known: Collection[str], form: Callable[[str], str] = plain_form
+) -> str:
+    """The one known name that this is a spelling of, or else itself."""
+    if name in known:
+        return name
+    for same in (plain_form, form, lambda one: form(_bare(one))):
+        if alike := [one for one in known if same(one) == same(name)]:
+            return alike[0] if len(alike) == 1 else name
+    return name
+
+
 def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labels:
     """The labels with the endowments' spelling. Goods may be headings, so their case is free."""
     own = known.get(labels.kind, pd.Index([], dtype=object))
@@ -100,9 +117,7 @@ def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labe
     reported = 0
     for place in strangers:
         name = names[place]
-        # A spreadsheet may leave a text mark, and pandas writes the year 2020 as 2020.0.
-        bare = re.sub(r"^'|(?<=\d)\.0+$", "", name)
-        alike = spellings.get(form(name)) or spellings.get(form(bare), [])
+        alike = spellings.get(form(name)) or spellings.get(form(_bare(name)), [])
         if len(alike) == 1:
             names[place] = alike[0]
         elif name and not is_total(name) and (reported := reported + 1) <= 20:

@@ -173,7 +173,7 @@ def _separator_of(sample: list[str]) -> str:
         return widths.total(), max(widths.values(), default=0)
 
     # Our own header breaks a tie, which quoted names that hold other separators can bring about.
-    ours = bool(sample) and re.match(r"(period|trader|good),\S", sample[0])
+    ours = bool(sample) and re.match(r"(period|trader|good|nest|parameter),\S", sample[0])
     best = max(("," if ours else "") + _SEPARATORS, key=regularity)
     return best if regularity(best)[0] else ","
 

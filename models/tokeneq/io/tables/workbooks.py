@@ -5,9 +5,9 @@ import warnings
 import zipfile
 from collections.abc import Collection
 
-from tokeneq.errors import InputError, InputNote, suggestion
+from tokeneq.errors import InputError, InputNote
 from tokeneq.io.tables import limits
-from tokeneq.io.tables.folders import OTHER_NAMES
+from tokeneq.io.tables.folders import OTHER_NAMES, misspelt_table
 from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.records import table_from
 from tokeneq.io.tables.sources import Source, too_big
@@ -64,10 +64,10 @@ def _chosen_tables(
     if main not in chosen and len(others) > 1:  # as the World Bank names it, beside its metadata
         if data := [title for title in others if keyword(title) == "data"]:
             chosen[main] = others.pop(others.index(data[0]))
-    elif main not in chosen and others and not suggestion(others[0], set(known) - {main}, 0.8):
+    elif main not in chosen and others and not misspelt_table(others[0], set(known) - {main}):
         chosen[main] = others.pop()
     for title in others:
-        if hint := suggestion(title, set(known) - chosen.keys(), likeness=0.8):
+        if hint := misspelt_table(title, set(known) - chosen.keys()):
             raise InputError(f"{source.label}: the sheet {title!r} is not a known table.{hint}")
         warnings.warn(f"{source.label}: the sheet {title!r} was not read.", InputNote, stacklevel=2)
     return {
