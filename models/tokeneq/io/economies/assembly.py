@@ -151,7 +151,7 @@ class EconomyTables:
         weights, needs = self.frame("preferences"), self._subsistence()
         for name, (kind, fields) in NAMED_TABLES.items():
             self._add(name, self.named(name, kind, fields))
-        later = {"subsistence": needs, "nests": self._nests()}
+        later: dict[str, Any] = {"subsistence": needs, "nests": self._nests()}
         if self.faults or self.endowments is None:
             raise InputError(self.faults)
         names = {f"{kind}s": index for kind, index in self.endowments.names.items()}

@@ -44,7 +44,7 @@ def _header_place(label: str, head: list[Record]) -> int:
     if place and usual == 2 and _heads_one_column(head[place - 1], head[place]) and numeric[place]:
         place -= 1
     for k, row in enumerate(rows):
-        ours = len(row) >= least and _KEY_HEADINGS.intersection(map(keyword, row[:3]))
+        ours = len(row) >= least and not _KEY_HEADINGS.isdisjoint(map(keyword, row[:3]))
         ours = ours or {"nest", "parent"} <= set(map(keyword, row[:5]))
         # A title such as `Country, France` may use these words too, but is narrower.
         if ours or (len(row) >= max(usual, *widths[: k + 1]) and any(map(kind_of, row[:3]))):
