@@ -3,4 +3,11 @@
 import lazy_loader
 
 # The public names are listed in __init__.pyi and load on first use, so imports stay quick.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    from tokeneq.arguments import guarded
+
+    globals()[name] = public = guarded(_load(name), __name__)
+    return public

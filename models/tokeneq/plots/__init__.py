@@ -1,5 +1,6 @@
 """Figures. Each function returns a matplotlib Figure, and none touches pyplot's global state."""
 
+from tokeneq.arguments import guarded
 from tokeneq.plots.choices import budget_set, moves
 from tokeneq.plots.edgeworth import edgeworth_curves, edgeworth_lens, edgeworth_solution
 from tokeneq.plots.many_goods import gains, period_paths, price_comparison, trade_map
@@ -20,3 +21,5 @@ __all__ = [
     "sweep_figure",
     "trade_map",
 ]
+
+globals().update({name: guarded(globals()[name], __name__) for name in __all__})

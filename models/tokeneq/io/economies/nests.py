@@ -38,12 +38,9 @@ def read_nests(table: Table, clues: Clues, of_goods: Collection[str]) -> pd.Data
         parents = _nests_in(column if "NA" in known else column.without_na(), names := list(known))
         rows["parent"] = pd.Series(parents, dtype=object)
         for row in first_few(rows["parent"].isin(names[len(known) :])):
-            table.fault(
-                f"there is no nest {parents[row]!r}.{suggestion(str(parents[row]), known)} Give it a "
-                "row of its own, or leave the parent empty for a nest at the top.",
-                row,
-                column,
-            )
+            hint = suggestion(str(parents[row]), known)
+            advice = "Give it a row of its own, or leave the parent empty for a nest at the top."
+            table.fault(f"there is no nest {parents[row]!r}.{hint} {advice}", row, column)
     if column := columns.get("elasticity"):
         values = Numbers(table, [column], clues.decimal).column(column.without_na())
         rows["elasticity"] = values
@@ -106,7 +103,7 @@ def _traders_in(table: Table, column: Column, clues: Clues) -> list[str | None]:
 
 
 def _refuse_repeats(table: Table, rows: pd.DataFrame) -> None:
-    groups = rows.groupby(["nest", "trader"], dropna=False, sort=False).ngroup().to_numpy(np.intp)
+    groups = rows.groupby(["nest", "trader"], dropna=False, sort=False).ngroup().to_numpy().astype(np.intp)
     for row in first_few(repeated(groups) & rows["nest"].notna().to_numpy()):
         nest, trader = rows["nest"][row], rows["trader"][row]
         first = table.row_numbers[(groups == groups[row]).argmax()]
