@@ -32,6 +32,8 @@ def test_keywords_paths_and_saved_results(paper, solved, tmp_path):
         tokeneq.compare(solved, walrasian=paper.walrasian())
     with pytest.raises(InputError, match=r"read_economy\(path\)"):
         tokeneq.solve("island")
+    with pytest.raises(InputError, match="needs a path as `folder`, but was given a result"):
+        tokeneq.verify(paper, solved)
     tokeneq.write_result(solved, tmp_path)
     saved = tokeneq.read_result(tmp_path)
     with pytest.raises(InputError, match=r"start=saved\.prices"):

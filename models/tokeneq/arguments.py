@@ -17,6 +17,7 @@ _CALLED = {
     "Allocation": "a result",
     "SavedResult": "a saved result, which has no economy",
     "Equilibria": "a list of equilibria",
+    "Path": "a path",
 }
 _WANTED = ("Economy", "Equilibrium", "Allocation", "Comparison")
 _SOLVE_AGAIN = "Solve its economy again, which is quick with solve(economy, start=saved.prices)."
@@ -32,7 +33,7 @@ def guarded(public: Any, module: str) -> Any:
     checks = [
         (place if one.kind is one.POSITIONAL_OR_KEYWORD else None, one.name, accepted)
         for place, one in enumerate(inspect.signature(public).parameters.values())
-        if not (accepted := _names_in(one.annotation)).isdisjoint(_WANTED)
+        if not (accepted := _names_in(one.annotation)).isdisjoint({*_WANTED, "Path"})
     ]
     function: Callable[..., Any] = public
 
@@ -61,9 +62,9 @@ def _require(function: str, name: str, value: Any, accepted: set[str]) -> None:
     kinds += ["Path"] * isinstance(value, PathLike)
     if accepted.intersection(kinds) or ("Equilibrium" in accepted and "Allocation" in kinds):
         return
-    wanted = next(kind for kind in _WANTED if kind in accepted)
+    wanted = next(kind for kind in (*_WANTED, "Path") if kind in accepted)
     found = next((kind for kind in kinds if kind in _CALLED), None)
-    if found is None and accepted - {*_WANTED, "NoneType", "str", "Path"}:
+    if found is None and (wanted == "Path" or accepted - {*_WANTED, "NoneType", "str", "Path"}):
         return  # it takes other things too, and is their judge
     given = _CALLED[found] if found else f"a value of type {kinds[0]}"
     raise InputError(
@@ -73,6 +74,8 @@ def _require(function: str, name: str, value: Any, accepted: set[str]) -> None:
 
 
 def _remedy(wanted: str, found: str | None, value: Any) -> str:
+    if wanted == "Path":
+        return "write_economy and write_result save such things as files."
     if found == "Equilibria":
         return f"Take one of them, as in found[0]{'.economy' * (wanted == 'Economy')}."
     if wanted == "Economy":

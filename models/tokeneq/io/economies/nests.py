@@ -103,7 +103,12 @@ def _traders_in(table: Table, column: Column, clues: Clues) -> list[str | None]:
 
 
 def _refuse_repeats(table: Table, rows: pd.DataFrame) -> None:
-    groups = rows.groupby(["nest", "trader"], dropna=False, sort=False).ngroup().to_numpy().astype(np.intp)
+    groups = (
+        rows.groupby(["nest", "trader"], dropna=False, sort=False)
+        .ngroup()
+        .to_numpy()
+        .astype(np.intp)
+    )
     for row in first_few(repeated(groups) & rows["nest"].notna().to_numpy()):
         nest, trader = rows["nest"][row], rows["trader"][row]
         first = table.row_numbers[(groups == groups[row]).argmax()]

@@ -25,8 +25,6 @@ def read_result(folder: str | Path) -> "SavedResult":
         saved = read_result("out")
         saved.prices["apples"], saved.holdings.loc["A"], saved.summary["tax_revenue"]
     """
-    if not isinstance(folder, str | Path):
-        raise InputError(f"read_result needs a result's folder, not {type(folder).__name__}.")
     folder = Path(folder)
     if folder.name in (SUMMARY, f"{WORKBOOK}.xlsx") and folder.is_file():
         folder = folder.parent
