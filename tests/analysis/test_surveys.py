@@ -231,6 +231,7 @@ def test_transfers_leave_tokens_equal():
         ({"subsistence": {"rice": 48}}, "'D' holds 45 of 'rice', which is below"),
         ({"utility": "linear"}, "not linear"),
         ({"utility": "ces", "elasticity": 0.001}, "too far apart"),
+        ({"tax_rate": 0.1, "tokens": 1}, "calibrate without them"),
         ({"tolerance": -1}, "tolerance must be"),
         ({"tax_rate": 0.1, "tokens": 50, "deficits": "transfers"}, "5,000 tokens are issued"),
         (
@@ -249,3 +250,31 @@ def test_an_economy_with_transfers_can_be_taxed_at_the_surveys_price_level():
     taxed = economy.replace(numeraire=None, tax_rate=0.1, tokens=1)
     tokens = tokeneq.design(taxed, price_level=1).policy["tokens"]
     assert_allclose(solve(taxed.replace(tokens=tokens), "newton").prices, 1, rtol=0.1)
+
+
+def test_quantities_may_be_shared_by_a_rule_too():
+    prices = pd.Series([2.0, 5, 1, 4, 10], GOODS)
+    by_value = fit(prices=prices).economy
+    by_quantity = fit(None, holdings=SPENDING / prices, prices=prices).economy
+    assert_allclose(by_quantity.endowments, by_value.endowments)
+    assert_allclose(by_quantity.weights, by_value.weights)
+
+
+def test_households_may_have_their_own_income_elasticities():
+    table = pd.DataFrame([ENGEL] * 3 + [dict.fromkeys(GOODS, 1.0)], SPENDING.index)
+    needs = fit(income_elasticity=table.iloc[::-1]).economy.subsistence
+    assert_allclose(needs.loc["D"], SPENDING.loc["D"] / 2)
+    assert_allclose(needs[:3], fit(income_elasticity=ENGEL).economy.subsistence[:3])
+
+
+def test_each_of_several_equilibria_is_returned():
+    economy, others = tokeneq.example("three-equilibria"), 0
+    known = {name: economy.trader_table[name] for name in ("utility", "elasticity")}
+    for seen in tokeneq.solve_all(economy, method="newton"):
+        fitted = tokeneq.calibrate(
+            seen.prices, economy.endowments, seen.holdings,
+            tax_rate=economy.policy.tax_rate, method="newton", **known,
+        )  # fmt: skip
+        assert_allclose(fitted.result.prices, seen.prices, rtol=1e-6)
+        others += "other equilibria" in said(fitted)
+    assert others == 2

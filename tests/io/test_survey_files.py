@@ -65,10 +65,32 @@ def test_a_folder_and_a_workbook(tmp_path):
     tables = {"spending": FRAME[["household", *GOODS]], "traders": FRAME.iloc[::-1, :3]}
     texts = {name: table.to_csv(index=False) for name, table in tables.items()}
     assert_is_the_survey(write_folder(tmp_path / "survey", **texts))
+    (tmp_path / "survey/traders.csv").rename(tmp_path / "survey/weights.csv")
+    assert_is_the_survey(tmp_path / "survey")
     with pd.ExcelWriter(tmp_path / "survey.xlsx") as book:
         for name, table in tables.items():
             table.to_excel(book, sheet_name=name, index=False)
     assert_is_the_survey(tmp_path / "survey.xlsx")
+
+
+def test_flags_and_side_tables_agree(tmp_path):
+    write_folder(
+        tmp_path,
+        survey=SURVEY,
+        g="good,nest,income_elasticity\nrice,food,0.5\nmeat,food,1.5\nrent,all,\n",
+        n="nest,parent,elasticity\nfood,all,0.4\nall,,0.9\n",
+    )
+    flags = "--nest", "food=0.4:rice,meat", "--nest", "all=0.9:food,rent"
+    flags += "--income-elasticity", "rice=0.5, meat=3/2"
+    tables = "--table", f"goods={tmp_path / 'g.csv'}", "--table", f"nests={tmp_path / 'n.csv'}"
+    for name, stated in (("flags", flags), ("tables", tables)):
+        done = run("calibrate", tmp_path / "survey.csv", *RULE, *stated, "--out", tmp_path / name)
+        assert done.exit_code == 0, done.output
+    one, other = (tokeneq.read_economy(tmp_path / name) for name in ("flags", "tables"))
+    for table in ("weights", "subsistence", "nest_table"):
+        assert getattr(one, table).equals(getattr(other, table))
+    assert one.nest_table["elasticity"].tolist() == [0.4, 0.9]
+    assert_allclose(tokeneq.solve(one, "newton").holdings.loc["4"], [70, 60, 110])
 
 
 def test_endowments_as_given(tmp_path):
@@ -106,3 +128,9 @@ def test_faults_name_their_place(tmp_path, content, flags, message):
     assert done.exit_code == 2
     assert message in done.output
     assert not (tmp_path / "out").exists()
+
+
+def test_weights_in_two_tables_are_refused(tmp_path):
+    write_folder(tmp_path, spending=SURVEY, traders="household,count\n1,7\n")
+    with pytest.raises(tokeneq.InputError, match="weight is in another table too"):
+        tokeneq.read_observation(tmp_path)

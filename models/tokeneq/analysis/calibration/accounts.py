@@ -22,6 +22,10 @@ _ON_TRANSFERS = (
     "If some really spend more than their income and others less, --deficits transfers "
     "(deficits='transfers' in Python) makes the differences lump-sum transfers between them."
 )
+_ON_POLICY = (
+    "The tax and tokens given here are those under which the survey was made. To ask what a new "
+    "tax would do, calibrate without them, and give them to solve."
+)
 
 
 class _Change(NamedTuple):
@@ -43,6 +47,7 @@ def balanced(seen: Observation, tolerance: float, by_transfers: bool) -> Observa
         needed = max(float(one.sizes.max()) for one in gaps)
         faults.append(_advice(seen, _rounded_up(needed), by_transfers))
         faults += [_ON_TRANSFERS] * bool(not by_transfers and budgets.sizes.max() > tolerance)
+        faults += [_ON_POLICY] * bool(seen.is_survey and (seen.tokens > 0).any())
         raise InputError(faults)
     if (exact := _exact(seen, tolerance, by_transfers)) is None:
         raise InputError(_IMPOSSIBLE)

@@ -21,6 +21,10 @@ from tokeneq.errors import EquilibriumNotFound, InputError, listed, require_one_
 from tokeneq.solvers.solve import solve
 
 DEFICITS = ("refuse", "transfers")
+_OTHER_EQUILIBRIA = (
+    "The economy has other equilibria too, and the default start finds one of those. Start from "
+    "the observed prices, or look for them all with solve --all."
+)
 
 
 def calibrate(
@@ -107,7 +111,7 @@ def _solved(economy: Economy, observed: Outcome, method: str) -> tuple[Equilibri
     )
     with suppress(EquilibriumNotFound):
         result = solve(economy, method)
-        notes = ["The economy has other equilibria too. Start from the observed prices."]
+        notes = [_OTHER_EQUILIBRIA]
     if result is not None and is_observed(result):
         notes = []
     elif not is_observed(result := solve(economy, "newton", start=observed)):

@@ -13,6 +13,7 @@ from tokeneq.io.economies.layout import Layout
 from tokeneq.io.economies.matrices import Matrix
 from tokeneq.io.economies.schema import Field
 from tokeneq.io.economies.settings import Settings, read_settings
+from tokeneq.io.tables.folders import is_second_choice
 from tokeneq.io.tables.labels import labels_in
 from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.numbers import Numbers
@@ -42,6 +43,9 @@ class SurveyLayout(Layout):
                 tables[OWNED] = tables.pop("endowments")
             if self.main in tables:
                 tables["endowments"] = tables.pop(self.main)
+            weights = tables.get("preferences")
+            if weights and is_second_choice(weights.label) and "traders" not in tables:
+                tables["traders"] = tables.pop("preferences")  # weights.csv: the households'
         super().apply_to(tables, faults)
 
 
@@ -69,10 +73,7 @@ class SurveyTables(EconomyTables):
         if name == "traders":
             fields = {**fields, **self._household_fields(name)}
             self._refuse_two_weights(name, fields)
-        found = super().named(name, kind, {**fields, **(_OF_GOODS if name == "goods" else {})})
-        for argument in found.keys() & self._beside.keys():
-            raise InputError(f"{self._labels[name]}: {argument} is in the survey too. Keep one.")
-        return found
+        return super().named(name, kind, {**fields, **(_OF_GOODS if name == "goods" else {})})
 
     def _refuse_two_weights(self, name: str, fields: Mapping[str, Field]) -> None:
         columns = self.tables[name].columns if name in self.tables else []
@@ -122,4 +123,11 @@ class SurveyTables(EconomyTables):
                 raise InputError(f"{tables[0].label} has no column {heading!r}.{hint}")
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | self._beside
+        arguments = super().arguments()
+        if twice := sorted(arguments.keys() & self._beside.keys()):
+            raise InputError(
+                f"{self._labels['endowments']}: the households' {name.replace('count', 'weight')} "
+                "is in another table too. Keep the one meant."
+                for name in twice
+            )
+        return arguments | self._beside
