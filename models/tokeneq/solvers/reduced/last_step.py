@@ -19,7 +19,8 @@ from tokeneq.solvers.reduced.steps import Root
 from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.reduced.totals import responses
 
-_BALANCED = 1e-10
+_BALANCED = 3e-12
+_NEARLY_BALANCED = 1e-10  # enough for a large economy, where a pass more takes seconds
 _MOST_PASSES = 12  # each gains up to 16 digits
 
 
@@ -35,15 +36,15 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         prices = root.step.taken(prices)
     glut, sales = point.dealings.bought, point.totals.sold
     free = system.may_be_free & (sales > 0) & (glut > 1e-9 * sales)
-    terms = system.terms(prices)
+    terms, allowed = system.terms(prices), _NEARLY_BALANCED if system.hasty else _BALANCED
     work = partial(_write, system, terms, holdings, trades)
     for passes in range(1, _MOST_PASSES + 1):
         flows = np.sum(list(system.over_cohorts(work)), axis=0)
         bought, sold = flows * np.exp(prices.goods) * system.priced
         gaps = token_market(system, prices.tokens, bought, sold, system.issued).gaps
         # What is already balanced is left alone, or its rounding would drown the rest.
-        unbalanced = ~free & (np.abs(bought - sold) > _BALANCED * np.abs(sold))
-        gaps *= np.abs(gaps).max() > _BALANCED
+        unbalanced = ~free & (np.abs(bought - sold) > allowed * np.abs(sold))
+        gaps *= np.abs(gaps).max() > allowed
         if not unbalanced.any() and not gaps.any():
             break
         step = root.linearisation.step((bought - sold) * unbalanced, gaps, prices.tokens)
@@ -51,7 +52,7 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
             break
         prices, work = step.taken(prices), partial(_move, terms, holdings, trades, step)
     # A market that is still out of balance by a trace has no trade at all.
-    idle = unbalanced & (np.abs(bought) + np.abs(sold) < _BALANCED * point.stocks)
+    idle = unbalanced & (np.abs(bought) + np.abs(sold) < _NEARLY_BALANCED * point.stocks)
     for period, good in np.argwhere(idle).tolist():
         holdings[period, :, good] = system.markets[period].spare[:, good]
         trades[period, :, good] = 0.0
@@ -70,7 +71,9 @@ def _write(
         bought = np.maximum(traded, 0.0)
         sold = bought - traded
         purchases, sales = bought @ (terms.prices[0] * (1 + terms.wedges)), sold @ terms.prices[0]
-        if (np.abs(purchases - sales - cohort.money[0]) <= _BALANCED * (purchases + sales)).all():
+        if (
+            np.abs(purchases - sales - cohort.money[0]) <= _NEARLY_BALANCED * (purchases + sales)
+        ).all():
             holdings[at], trades[at] = held, traded
             return np.array([[cohort.counts @ bought], [cohort.counts @ sold]])
     _, plan = cohort.choose(terms)

@@ -47,9 +47,11 @@ class Step(NamedTuple):
 
 
 class Linearisation:
-    """`damping` adds to the own elasticity of each market."""
+    """`damping` adds to the own elasticity of each market, and `token_damping` to the tokens'."""
 
-    def __init__(self, point: Point, damping: Floats | float = 0.0) -> None:
+    def __init__(
+        self, point: Point, damping: Floats | float = 0.0, token_damping: float = 0.0
+    ) -> None:
         self._point, system, totals = point, point.system, point.totals
         periods, goods = point.stocks.shape
         each, active = np.arange(goods), np.maximum(point.demanded, point.offered)
@@ -68,8 +70,9 @@ class Linearisation:
             blocks[:, TOKENS, LEVEL] = totals.tax_level
         if system.saving is Saving.LOANS:
             links = list(self._link_by_loans(blocks))
+            blocks[:, TOKENS, TOKEN_VALUE] *= 1 + token_damping
         else:
-            blocks[:, TOKENS, LEVEL] += not system.monetary
+            blocks[:, TOKENS, LEVEL] += token_damping * point.tokens.sizes if system.monetary else 1
             blocks[:, SPAN, TOKEN_VALUE] = blocks[:, HOARDING, HOARD] = 1.0
         self.matrix = SavingMatrix(blocks, links, point.savers, active.argmax(axis=1))
 

@@ -6,6 +6,7 @@ dealer who takes up free goods. Any other economy is solved in its first stage.
 
 import numpy as np
 
+from tokeneq.solvers.reduced.adjustment import adjust_prices
 from tokeneq.solvers.reduced.homotopy import dealers_effect, shrink_dealer
 from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.steps import Report, Root, find_root
@@ -23,7 +24,7 @@ _LOOSE = 0.3
 def solve_system(
     system: ReducedSystem, prices: Prices, report: Report, patient: bool, dealer: float = 0.1
 ) -> Root:
-    """A `patient` run turns to the homotopy when Newton's steps fail. `dealer` is a first size."""
+    """A `patient` run has other ways when Newton's steps fail. `dealer` is a first size."""
     if system.may_be_free.any():
         system.anchor_dealer(prices, dealer)
     elif not system.has_substitutes:
@@ -58,6 +59,11 @@ def _settle(
     if root.converged or not patient:
         return root
     dealer = system.dealer
+    smooth = dealer is None and not system.has_substitutes
+    if smooth and (near := adjust_prices(system, prices, report)) is not None:
+        root = find_root(system, near, 25, report, loose)
+        if root.converged:
+            return root
     near = shrink_dealer(system, prices, max(size, 1e-12), report)
     if near is None:
         system.dealer = dealer
