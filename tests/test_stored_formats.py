@@ -1,6 +1,9 @@
 """Files of format version 1 must open in every release. Never regenerate these."""
 
+import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -46,3 +49,19 @@ def test_a_program_that_reads_and_then_verifies_still_passes():
         economy = tokeneq.read_economy(STORED / "unsorted-economy")
     with pytest.warns(tokeneq.InputNote, match="checked in that order"):
         assert tokeneq.verify(economy, STORED / "unsorted-result").passed
+
+
+def test_a_study_of_an_economy_in_memory_resumes_after_its_first_chain(tmp_path):
+    """The release had finished 13 points of this grid, some with a proof in place of prices."""
+    shutil.copy(STORED / "grid-study.sqlite", tmp_path / "study.sqlite")
+    economy = tokeneq.Economy([[90, 30], [50, 50], [10, 70]], tax_rate=0.2, tokens=6)
+    vary = {"tax_rate": [0.1, 1.2, 0.2, 0.3], "elasticity[t1]": "2:3:5"}
+    results, prices, welfare = tokeneq.sweep(economy, vary, out=tmp_path)
+    with closing(sqlite3.connect(STORED / "grid-study.sqlite")) as journal:
+        kept = [json.loads(row) for (row,) in journal.execute("SELECT row FROM solved")]
+    solved = [row for row in kept if "prices" in row]
+    assert (len(kept), len(solved), results["method"][10]) == (13, 8, "ipopt")
+    assert prices["price"][:16].tolist() == [p for row in solved for p in row["prices"]["price"]]
+    gains = [gain for row in solved for gain in row["welfare"]["equivalent_variation"]]
+    assert welfare["equivalent_variation"][:24].tolist() == gains
+    assert results["status"][13:].tolist() == ["equilibrium"] * 7

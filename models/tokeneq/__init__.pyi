@@ -37,5 +37,7 @@ from .solvers.joint.open_model import build_model as build_model
 from .solvers.joint.open_model import solve_model as solve_model
 from .solvers.solve import solve as solve
 from .studies.batches import batch as batch
-from .studies.study import StudyOptions as StudyOptions
+from .studies.options import StudyOptions as StudyOptions
 from .studies.sweeps import sweep as sweep
+from .studies.tracing.result import Trace as Trace
+from .studies.tracing.tracer import trace as trace

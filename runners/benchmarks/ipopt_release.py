@@ -1,10 +1,6 @@
 """The Ipopt path beside the first release: a cold solve of 1,000 x 50, and a million pairs."""
 
-import io
 import json
-import subprocess
-import tarfile
-import tempfile
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -14,10 +10,9 @@ import numpy as np
 
 import tokeneq
 from benchmarks.measure import goal, in_own_process
+from benchmarks.release import PRESENT, checkout_of_release, released_option
 from tokeneq.solvers.joint.method import IPOPT
 
-_RELEASE = "530facf"
-_CHECKOUT = Path(__file__).parents[2]
 _SEEDS = range(3)
 _SOLVE = """
 import json, psutil, sys, time
@@ -54,7 +49,7 @@ def _difference(prices: Any, others: Any) -> float:
 def _speed(released: Path) -> None:
     # In turns, so that a change in the machine's speed falls on both.
     pairs = [
-        (_solved("released", released, 1000, seed), _solved("present", _CHECKOUT, 1000, seed))
+        (_solved("released", released, 1000, seed), _solved("present", PRESENT, 1000, seed))
         for seed in _SEEDS
     ]
     for clock in ("seconds", "cpu"):
@@ -66,7 +61,7 @@ def _speed(released: Path) -> None:
 
 
 def _million() -> None:
-    run, economy = _solved("present", _CHECKOUT, 20_000, 0), tokeneq.generate_economy(20_000, 50)
+    run, economy = _solved("present", PRESENT, 20_000, 0), tokeneq.generate_economy(20_000, 50)
     goal("peak GB for a million pairs", run["gigabytes"], at_most=10)
     estimate, added = IPOPT.needed_bytes(economy) / 1e9, run["gigabytes"] - run["before"]
     goal(f"the guard's {estimate:.1f} GB over what the solve added", estimate / added, at_least=1)
@@ -75,19 +70,12 @@ def _million() -> None:
 
 
 @click.command(help=__doc__)
-@click.option(
-    "--released", type=click.Path(exists=True, path_type=Path),
-    help="A checkout of the release. By default it is taken from this repository's history.",
-)  # fmt: skip
+@released_option
 @click.option("--only", type=click.Choice(["speed", "million"]))
 def main(released: Path | None, only: str | None) -> None:
     if only != "million":
-        with tempfile.TemporaryDirectory() as folder:
-            if released is None:
-                archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_CHECKOUT)
-                with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                    files.extractall(folder, filter="data")
-            _speed(released or Path(folder))
+        with checkout_of_release(released) as checkout:
+            _speed(checkout)
     if only != "speed":
         _million()
 

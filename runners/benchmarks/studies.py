@@ -1,55 +1,115 @@
-"""What a point of a sweep costs, what a second worker gives, and memory over many scenarios."""
+"""Sweeps beside the first release: whole calls of `tokeneq.sweep`, with one worker."""
 
+import json
 import tempfile
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from statistics import median
+from typing import NamedTuple
+
+import click
 
 import tokeneq
-from benchmarks.measure import Usage, command, goal, timed
+from benchmarks.measure import command, goal, in_own_process
+from benchmarks.release import PRESENT, checkout_of_release, released_option
 
-_POINTS = 200
-_RATES = "0.02:0.4"
+_SWEEP = """
+import json, resource, sys, time
+sys.path.insert(0, sys.argv[1])
+import numpy as np, tokeneq
+assert tokeneq.__file__.startswith(sys.argv[1])
+kind, vary, options = json.loads(sys.argv[2])
+plain = tokeneq.generate_economy(100, 20)
+dated = np.random.default_rng(0).lognormal(2, 1, (4, 50, 10))
+economy = {
+    "plain": plain,
+    "nested": plain.replace(nest=[f"n{good // 5}" for good in range(20)], nest_elasticity=3.0),
+    "linear": plain.replace(utility="linear"),
+    "periods": tokeneq.Economy(dated, tax_rate=0.1, tokens=1, discount=0.95, token_growth=0.05),
+    "paper": tokeneq.example("paper/tokens"),
+}[kind]
+def cpu():
+    used = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(one.ru_utime + one.ru_stime for one in used)
+sweep, began, before = tokeneq.sweep, time.perf_counter(), cpu()
+results = sweep(economy, vary, **options).results
+seconds = time.perf_counter() - began
+assert (results["status"] == "equilibrium").all(), results["message"].dropna().tolist()
+figures = results[["price_level", "welfare_loss"]].to_numpy().tolist()
+print(json.dumps([seconds, cpu() - before, figures]))
+"""
+# The economy, the method, the number of tax rates, and the least gain.
+_TAX_SWEEPS = {
+    "plain": ("plain", "auto", 1000, 8),
+    "ipopt": ("plain", "ipopt", 100, 3),
+    "nested": ("nested", "auto", 30, 8),
+    "linear": ("linear", "auto", 30, 8),
+    "periods": ("periods", "auto", 30, 8),
+}
+_SECOND_AXES = {"tokens": "1:12", "elasticity[A]": "1.5:2"}
 
 
-def _by_command(economy: Path, points: int, jobs: int) -> Usage:
-    with tempfile.TemporaryDirectory() as out:
-        vary = f"tax_rate={_RATES}:{points}"
-        return command("sweep", economy, "--vary", vary, "--out", out, "--jobs", jobs)
+class _Run(NamedTuple):
+    seconds: float
+    cpu: float
+    figures: list[list[float]]
 
 
-def _by_call(economy: Path, method: str, jobs: int) -> None:
-    results = tokeneq.sweep(
-        economy, {"tax_rate": f"{_RATES}:{_POINTS}"}, method=method, jobs=jobs
-    ).results
-    if (results["status"] != "equilibrium").any():
-        raise RuntimeError("a point of the sweep failed")
+def _sweep(checkout: Path, kind: str, vary: dict[str, str], **options: object) -> _Run:
+    source = checkout.absolute() / "models"
+    output = in_own_process("-c", _SWEEP, source, json.dumps([kind, vary, options])).output
+    run, name = _Run(*json.loads(output)), "present" if checkout == PRESENT else "released"
+    print(
+        f"{name}, {kind} {vary} {options}: {run.seconds:.1f} s ({run.cpu:.1f} s of CPU), "
+        f"{1000 * run.seconds / len(run.figures):.1f} ms a point",
+        flush=True,
+    )
+    return run
 
 
-def _compare(what: str, run: Callable[[int], object], repeats: int, cold: float) -> None:
-    pairs = [[timed(partial(run, jobs))[0] for jobs in (1, 2)] for _ in range(repeats)]
-    one, two = map(median, zip(*pairs, strict=True))
-    print(f"{what}: {one:.1f} s with one worker, {two:.1f} s with two")
-    goal("a point over a cold solve", one / _POINTS / cold, at_most=0.5)
-    goal("speed-up from a second worker", one / two, at_least=1.7)
+def _tax_sweep(released: Path, case: str) -> None:
+    kind, method, points, gain = _TAX_SWEEPS[case]
+    vary = {"tax_rate": f"0.02:0.4:{points}"}
+    old, new = (_sweep(checkout, kind, vary, method=method) for checkout in (released, PRESENT))
+    goal(f"{case}: released over present", old.seconds / new.seconds, at_least=gain)
+    rows = zip(old.figures, new.figures, strict=True)
+    apart = max(abs(b / a - 1) for row in rows for a, b in zip(*row, strict=True))
+    print(f"       price levels and welfare losses differ by at most {apart:.1e} of their size")
+    if case == "plain":
+        with tempfile.TemporaryDirectory() as out:
+            _sweep(PRESENT, kind, vary, out=out)
 
 
-def main() -> None:
+def _grids(released: Path) -> None:
+    old = _sweep(released, "paper", {"tax_rate": "0.01:1:15", "tokens": "1:12:100"})
+    for name, span in _SECOND_AXES.items():
+        new = _sweep(PRESENT, "paper", {"tax_rate": "0.01:1:100", name: f"{span}:100"})
+        worth = len(old.figures) * new.seconds / old.seconds
+        goal(f"100 tax rates by 100 of {name}, in released points", worth, at_most=1500)
+
+
+def _memory() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        large, small = Path(folder, "large"), Path(folder, "small")
-        economy = tokeneq.generate_economy(100, 20)
-        tokeneq.write_economy(economy, large)
-        tokeneq.write_economy(tokeneq.example("paper/tokens"), small)
-        variants = [economy.replace(tax_rate=0.02 * step) for step in range(1, 21)]
-        cold = median(timed(partial(tokeneq.solve, one, "ipopt"))[0] for one in variants)
-        print(f"a cold Ipopt solve of 100 x 20: {cold:.2f} s")
-        _compare("sweep()", partial(_by_call, large, "auto"), 5, cold)
-        _compare("the command, with its plot", partial(_by_command, large, _POINTS), 5, cold)
-        _compare("sweep(method='ipopt')", partial(_by_call, large, "ipopt"), 1, cold)
-        few, many = (_by_command(small, points, 2) for points in (1000, 10_000))
-        print(f"1,000 scenarios: {few.gigabytes:.3f} GB; 10,000: {many.gigabytes:.3f} GB")
-        goal("peak memory for ten times the scenarios", many.gigabytes / few.gigabytes, at_most=1.1)
+        tokeneq.write_economy(tokeneq.example("paper/tokens"), island := Path(folder, "island"))
+        grid = "sweep", island, "--vary", "tokens=1:12:100", "--jobs", 2, "--vary"
+        few, many = (
+            command(*grid, f"tax_rate=0.01:1:{rates}", "--out", Path(folder, str(rates))).gigabytes
+            for rates in (10, 100)
+        )
+    print(f"the command, 1,000 scenarios: {few:.3f} GB; 10,000: {many:.3f} GB")
+    goal("peak memory for ten times the scenarios", many / few, at_most=1.1)
+
+
+@click.command(help=__doc__)
+@released_option
+@click.option("--only", multiple=True, type=click.Choice([*_TAX_SWEEPS, "grid", "memory"]))
+def main(released: Path | None, only: tuple[str, ...]) -> None:
+    with checkout_of_release(released) as checkout:
+        for case in only or (*_TAX_SWEEPS, "grid", "memory"):
+            if case == "memory":
+                _memory()
+            elif case == "grid":
+                _grids(checkout)
+            else:
+                _tax_sweep(checkout, case)
 
 
 if __name__ == "__main__":

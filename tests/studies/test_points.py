@@ -3,9 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tokeneq
+from support import random_economy
 from tokeneq import InputError
-from tokeneq.studies.parameters import Parameter, economy_with
+from tokeneq.studies.parameters import Parameter
 from tokeneq.studies.points import points_of
+from tokeneq.studies.variants import economy_with
 
 
 def values(vary, sample=None, count=None, seed=0):
@@ -77,3 +79,51 @@ def test_transfers_stay_balanced():
     economy = tokeneq.example("poll-tax")
     assert_allclose(changed(economy, **{"transfer[G]": 9}).market.transfers, [-3, -3, -3, 9])
     assert_allclose(changed(economy, **{"count[A]": 2}).market.transfers, [-12, -12, -12, 48])
+
+
+def test_needs_and_nests_are_parameters():
+    nests = {"food": 0.5, "fruit": {"parent": "food", "elasticity": 4}}
+    economy = random_economy(0, 3, 4, nest=["fruit", "fruit", "food", None], nests=nests)
+    changes = {"subsistence[t2,g1]": 0.3, "subsistence[g1]": 0.1}
+    changes |= {"nest_elasticity[t1, food]": 0, "nest_elasticity[fruit]": 3}
+    nests = {"food": {"elasticity": 0.5, "traders": {"t1": 0}}, "fruit": ("food", 3)}
+    needs = np.outer([0.1, 0.3, 0.1], [1, 0, 0, 0])
+    meant = random_economy(0, 3, 4, nest=economy.settings()["nest"], nests=nests, subsistence=needs)
+    found = changed(economy, **changes)
+    assert found.subsistence.equals(meant.subsistence)
+    assert_allclose(*(tokeneq.solve(one, "newton").prices for one in (found, meant)))
+    with pytest.raises(InputError, match="no nest 'fod'"):
+        changed(economy, **{"nest_elasticity[fod]": 1})
+
+
+def test_a_nest_that_only_the_goods_state(paper):
+    economy = changed(
+        paper.replace(nest="fruit", nest_elasticity=2), **{"nest_elasticity[fruit]": 5}
+    )
+    assert list(economy.nests.elasticities) == [5]
+
+
+def test_a_weight_brings_nobody_to_life():
+    weights = np.ones((2, 3, 2))
+    weights[1, 0] = 0
+    economy = tokeneq.Economy(weights * [[9, 1], [1, 9], [5, 4]], weights, tax_rate=0.1, tokens=1)
+    assert changed(economy, **{"weight[t1,g1]": 2}).weights["g1"].tolist() == [2, 1, 1, 0, 1, 1]
+
+
+def test_the_numeraire_and_the_horizon_are_parameters():
+    assert values({"numeraire": "a:b,7", "horizon": "Endless"}) == [
+        ["a:b", "endless"],
+        ["7", "endless"],
+    ]
+
+
+def test_a_new_rate_gives_the_economy_that_the_constructor_does(paper):
+    economy = paper.replace(
+        subsistence={"apples": 5}, horizon="endless", discount=0.9, tax_on="sales"
+    )
+    quick = economy.replace(tax_rate=0.1, tokens=2.0)
+    plain = tokeneq.Economy(**economy.settings() | {"tax_rate": 0.1, "tokens": 2.0})
+    assert tokeneq.solve(quick, "newton").prices.equals(tokeneq.solve(plain, "newton").prices)
+    assert economy.market.tokens_issued == 18
+    with pytest.raises(InputError, match="below 1"):
+        economy.replace(tax_rate=1.5)

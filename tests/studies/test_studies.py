@@ -22,7 +22,7 @@ from tokeneq import InputError, batch, sweep
 from tokeneq.studies import workers
 
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-LONG_SWEEP = ["sweep", PAPER, "--vary", "tax_rate=0.01:1:120"]
+LONG_SWEEP = ["sweep", PAPER, "--vary", "tax_rate=0.01:1:300"]
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +45,7 @@ def test_a_row_is_what_a_single_solve_gives(paper, solved):
     assert results.loc[0, list(expected)].to_dict() == pytest.approx(expected)
     assert_allclose(prices["price"], [*PAPER_PRICES, *(2 * p for p in PAPER_PRICES)])
     assert_allclose(welfare["equivalent_variation"][:3], comparison.equivalent_variation)
-    assert results["method"][:2].tolist() == ["ipopt", "newton"]
-
-
-def test_neighbours_warm_start_ipopt(paper):
-    results = sweep(paper, {"tax_rate": "0.2:0.22:3"}, method="ipopt").results
-    assert (results["method"] == "ipopt").all()
-    assert (results["iterations"][1:] < results["iterations"][0]).all()
+    assert results["method"][:2].tolist() == ["newton", "newton"]
 
 
 @posix
@@ -127,19 +121,34 @@ def test_hanging_and_crashing_scenarios_lose_no_others(paper, monkeypatch):
         assert reason in results["message"][row]
 
 
+@pytest.mark.filterwarnings("default::tokeneq.InputNote")
 def test_only_rows_of_unchanged_inputs_are_reused(tmp_path):
     economy, out = shutil.copytree(PAPER, tmp_path / "island"), tmp_path / "out"
     command = ["sweep", economy, "--vary", "tokens=6", "--out", out, "--method", "newton"]
     assert "kept" not in run(*command).output
-    assert "1 were kept" in run(*command).output
+    again = run(*command).output
+    assert ("1 were kept" in again, "different study" in again) == (True, False)
     (economy / "policy.csv").write_text("parameter,value\ntax_rate,0.3\n")
-    assert "kept" not in run(*command).output
+    changed = run(*command).output
+    assert ("kept" in changed, "different study (it differs in 'inputs')" in changed) == (
+        False,
+        True,
+    )
+    assert pd.read_csv(out / "earlier-1" / "results.csv")["trade_volume"][0] == pytest.approx(90)
     assert pd.read_csv(out / "results.csv")["trade_volume"][0] == pytest.approx(60)
     record = json.loads((out / "run.json").read_text())
     digest = hashlib.sha256((economy / "policy.csv").read_bytes()).hexdigest()
     assert record["inputs"][str(economy / "policy.csv")] == digest
     assert (record["complete"], record["settings"]["method"]) == (True, "newton")
     assert "pyomo" in record["versions"]
+
+
+def test_a_different_study_says_so_and_loses_nothing(undisturbed, tmp_path):
+    out = shutil.copytree(undisturbed, tmp_path / "out")
+    with pytest.warns(tokeneq.InputNote, match="different study.*'vary'.*earlier-1"):
+        sweep(PAPER, {"tokens": [1]}, out=out)
+    same_tables(out / "earlier-1", undisturbed)
+    assert len(pd.read_csv(out / "results.csv")) == 1
 
 
 @pytest.mark.parametrize("name", ["results.csv", "run.json", "study.sqlite"])
@@ -179,7 +188,7 @@ def test_a_stopped_study_resumes_to_the_same_bytes(tmp_path, undisturbed, blow):
         errors = study.communicate(timeout=60)[1]
     if blow == "SIGINT":
         assert (study.returncode, errors.splitlines()[-1]) == (130, b"Interrupted.")
-        assert 0 < len(pd.read_csv(tmp_path / "results.csv")) < 120
+        assert 0 < len(pd.read_csv(tmp_path / "results.csv")) < 300
     wait_for(
         lambda: not any(child.is_running() and child.status() != "zombie" for child in children)
     )

@@ -50,8 +50,13 @@ def stability(result: Equilibrium) -> Stability:
             slopes = Tangent(result).excess_demand_slopes()
     except Singular:
         return Stability(None, None)
+    return stability_of(slopes, economy.is_walrasian)
+
+
+def stability_of(slopes: Floats, relative: bool) -> Stability:
+    """From d (excess demand / supply) / d log price, among the prices that are determined."""
     scale = np.abs(slopes).max(initial=0.0)
-    if economy.is_walrasian:  # only prices relative to the last can move
+    if relative:  # only prices relative to the last can move
         slopes = slopes[:-1, :-1] - slopes[-1, :-1]
     roots = np.linalg.eigvals(slopes)
     if (np.abs(roots) <= _DEGENERATE * max(scale, 1e-3)).any():

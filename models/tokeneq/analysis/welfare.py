@@ -93,7 +93,8 @@ class Comparison:
         return float(self._counts @ np.abs(gains.sum(axis=0)) / 2 / self._supplies.sum())
 
     @cached_property
-    def _variations(self) -> Floats:
+    def variations(self) -> Floats:
+        """The equivalent variations as an array, by period and trader."""
         economy, holdings = self.result.economy, self.result.outcome.holdings
         reference = self.walrasian.outcome.holdings
         needed = equivalent_spending(economy, self._prices, holdings, reference)
@@ -103,11 +104,11 @@ class Comparison:
     def equivalent_variation(self) -> "pd.Series[float]":
         """Per member, the gift that would make Walrasian exchange just as good as the result."""
         traders = self.result.economy.traders
-        return pd.Series(self._variations.sum(axis=0), traders, name="equivalent_variation")
+        return pd.Series(self.variations.sum(axis=0), traders, name="equivalent_variation")
 
     @property
     def total_equivalent_variation(self) -> float:
-        return float(self._variations.sum(axis=0) @ self._counts)
+        return float(self.variations.sum(axis=0) @ self._counts)
 
     @property
     def welfare_loss(self) -> float:
@@ -124,7 +125,7 @@ class Comparison:
     def notes(self) -> list[str]:
         """Which effects are undefined, or rest on prices that are not determined."""
         notes = []
-        if (unknown := np.flatnonzero(np.isnan(self._variations).any(axis=0))).size:
+        if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
             why = (
                 "over several periods it needs a utility whose best proportions do not change "
                 "with wealth, which a custom utility need not be"
@@ -182,7 +183,7 @@ class Comparison:
                 "wealth_before": wealth["at_start"],
                 "wealth_walrasian": wealth["walrasian"],
                 "wealth_after": wealth["with_tokens"],
-                "equivalent_variation": self._variations,
+                "equivalent_variation": self.variations,
             }
         )
 

@@ -1,7 +1,8 @@
 """The economy: who owns what, who wants what, and the bank's policy."""
 
+import copy
+import dataclasses
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -391,7 +392,7 @@ class Economy:
         """Arguments from which the constructor makes this economy again."""
         stated = self._stated_families
         return {
-            **asdict(self.policy),
+            **dataclasses.asdict(self.policy),
             "endowments": self._endowments,
             "weights": self._weights,
             "utility": stated[0] if len(stated) == 1 else [stated[k] for k in self._family_of],
@@ -409,6 +410,8 @@ class Economy:
         `replace(count={"B": 7})` leaves everyone else's count as it is. A frame of `nests` takes
         the place of the whole table.
         """
+        if self.only_rescales_policy(changes):
+            return self._with_policy(changes)
         settings = self.settings()
         if unknown := changes.keys() - settings.keys():
             raise InputError(f"An economy has no setting {listed(sorted(unknown))}.")
@@ -423,6 +426,28 @@ class Economy:
             names = [changes.get(f"{axis.kind}s", axis.given) for axis in self.axes]
             axes = _renamed((Axis(axis.kind, axis.size) for axis in axes), names)
         return Economy(**changed(settings, changes, axes))
+
+    def only_rescales_policy(self, changes: Mapping[str, Any]) -> bool:
+        """Whether `tax_rate` or `tokens` merely goes from one positive number to another."""
+        return all(
+            name in ("tax_rate", "tokens")
+            and isinstance(value, float)
+            and value > 0
+            and getattr(self.policy, name)
+            for name, value in changes.items()
+        )
+
+    def _with_policy(self, changes: Mapping[str, Any]) -> "Economy":
+        """Sweeps do this at every point, so the tables are shared and not read again."""
+        self.refuse_idle(changes)
+        economy = copy.copy(self)
+        for name in vars(self).keys() & vars(Economy).keys() - {"periods", "traders", "goods"}:
+            delattr(economy, name)  # what is cached may depend on the policy
+        economy.policy = dataclasses.replace(self.policy, **changes)
+        if self.policy.tax_on == "sales" and (faults := economy._range_faults()):
+            raise InputError(faults)
+        economy.markets = economy._make_markets(self.markets[0].families)
+        return economy
 
     def refuse_idle(self, changes: Mapping[str, Any]) -> None:
         """A policy number that every trader or good overrides must not be taken as applied."""

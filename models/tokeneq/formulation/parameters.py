@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.formulation.period import Period
 
@@ -38,6 +39,17 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
             [multiple * one for multiple, one in zip(growth.tolist(), money.values(), strict=True)]
             for money in (model.tokens, model.transfer)
         )
+
+
+def parameter_variables(model: Any, periods: list[Period]) -> list[Any]:
+    tables = model.tax_rate, model.tokens, model.transfer, *(one.block.endowment for one in periods)
+    return [variable for table in tables for variable in table.values()]
+
+
+def parameter_values(economy: Economy) -> Floats:
+    """In the order of `parameter_variables`."""
+    endowments = (market.endowments.ravel() for market in economy.markets)
+    return np.concatenate([economy.markets[0].tax_rates, *_first_money(economy), *endowments])
 
 
 def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Economy:

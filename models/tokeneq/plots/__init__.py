@@ -6,6 +6,7 @@ from tokeneq.plots.edgeworth import edgeworth_curves, edgeworth_lens, edgeworth_
 from tokeneq.plots.many_goods import gains, period_paths, price_comparison, trade_map
 from tokeneq.plots.markets import clearing_curves, excess_demand_contours
 from tokeneq.plots.studies import sweep_figure
+from tokeneq.plots.traces import trace_figure
 
 __all__ = [
     "budget_set",
@@ -19,6 +20,7 @@ __all__ = [
     "period_paths",
     "price_comparison",
     "sweep_figure",
+    "trace_figure",
     "trade_map",
 ]
 

@@ -15,6 +15,7 @@ METHODS = ("auto", *BY_NAME)
 MOST_PAIRS_FOR_IPOPT = 20_000
 # Where many bundles are best, as for linear and Leontief traders, Ipopt needs far more iterations.
 MOST_PAIRS_FOR_IPOPT_WITH_TIES = 2_000
+_NOT_WORTH_MEASURING = 1e6  # bytes; finding the free memory takes as long as such a solve
 
 
 def methods_for(economy: Economy, method: str, formulation: str) -> list[Method]:
@@ -30,6 +31,8 @@ def methods_for(economy: Economy, method: str, formulation: str) -> list[Method]
         raise InputError(f"{obstacle} Use {' or '.join([*(one.name for one in able), 'auto'])}.")
     else:
         chosen = [BY_NAME[method]]
+    if all(one.needed_bytes(economy) < _NOT_WORTH_MEASURING for one in chosen):
+        return chosen
     free = memory.available_bytes()
     if fitting := [one for one in chosen if one.needed_bytes(economy) <= free]:
         return fitting

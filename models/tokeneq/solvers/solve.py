@@ -61,6 +61,12 @@ def solve(
     raise search.failure(economy)
 
 
+def refuse_if_disproved(economy: Economy) -> None:
+    """Raise NoMonetaryEquilibrium if any of the proofs applies."""
+    refuse_if_evident(economy)
+    refuse_if_tax_too_high(economy)
+
+
 def _tries(
     economy: Economy, methods: list[Method], first: Guess, search: Search
 ) -> Iterator[Equilibrium | None]:

@@ -1,6 +1,5 @@
 """Batches: a table of scenarios, each an economy and some changes to it."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,11 @@ from tokeneq.io.tables.names import unmarked
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.sources import Source
 from tokeneq.io.tables.table import Column, Table
+from tokeneq.studies.bases import Base
+from tokeneq.studies.options import Plan, StudyOptions
 from tokeneq.studies.parameters import Parameter
-from tokeneq.studies.scenario import Base, Scenario
-from tokeneq.studies.study import Plan, Study, StudyOptions, run_study
+from tokeneq.studies.scenario import Scenario
+from tokeneq.studies.study import Study, run_study
 
 _KEYS = ("scenario", "economy")
 
@@ -57,6 +58,8 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> P
     numeric = [column for parameter, column in parameters.items() if parameter.field.is_number]
     numbers = Numbers(table, numeric, decimal)
 
+    scenarios_named = list(names.names)
+
     @lru_cache(maxsize=1)
     def base_at(path: str) -> Base:
         # A table made on Windows has backslashes.
@@ -65,27 +68,29 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> P
             economy_sources(place), options.decimal, options.encoding, options.layout
         )
 
-    def read_scenarios() -> Iterator[Scenario]:
-        for row, name in enumerate(names.names):
-            table.faults = []
-            cells = {
-                parameter: read_cell(table, numbers, column, row, str(parameter), parameter.field)
-                for parameter, column in parameters.items()
-            }
-            base, path = None, unmarked(keys["economy"].text[row].as_py())
-            try:
-                if not path:
-                    raise InputError("the cell is empty.")
-                base = base_at(path)
-            except (InputError, OSError, ValueError) as error:
-                table.fault(str(error), row, keys["economy"])
-            changes = {parameter: value for parameter, value in cells.items() if value is not None}
-            fault = " ".join(table.faults)
-            yield Scenario(name, None if fault else base, changes, {"economy": path}, fault)
+    def scenario_at(row: int) -> Scenario:
+        table.faults = []
+        cells = {
+            parameter: read_cell(table, numbers, column, row, str(parameter), parameter.field)
+            for parameter, column in parameters.items()
+        }
+        base, path = None, unmarked(keys["economy"].text[row].as_py())
+        try:
+            if not path:
+                raise InputError("the cell is empty.")
+            base = base_at(path)
+        except (InputError, OSError, ValueError) as error:
+            table.fault(str(error), row, keys["economy"])
+        changes = {parameter: value for parameter, value in cells.items() if value is not None}
+        fault = " ".join(table.faults)
+        return Scenario(
+            scenarios_named[row], None if fault else base, changes, {"economy": path}, fault
+        )
 
     headings = ["economy", *map(str, parameters)]
     inputs = {source.label: source.digest}
-    return Plan(read_scenarios(), len(table), headings, {"command": "batch"}, inputs, [])
+    size = len(table)
+    return Plan(scenario_at, size, range(size), headings, {"command": "batch"}, inputs, [])
 
 
 def _columns_of(table: Table) -> tuple[dict[str, Column], dict[Parameter, Column]]:

@@ -1,33 +1,41 @@
-"""The record of finished scenarios. Each is one SQLite transaction: whole or absent."""
+"""The record of finished scenarios. A kill loses only the rows since the last commit."""
 
 import json
 import sqlite3
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tokeneq.errors import InputError
-from tokeneq.studies.scenario import Row
+from tokeneq.studies.scenario import Cells, Row
 
 FILE_NAME = "study.sqlite"
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x746F6B65
+_OF_A_ROW = "cells, found, labels, prices, welfare"
 _SCHEMA = f"""
     BEGIN EXCLUSIVE;
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE IF NOT EXISTS solved (key TEXT PRIMARY KEY, row TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS written (name TEXT PRIMARY KEY);
-    CREATE TEMP TABLE run (place INTEGER PRIMARY KEY, shown TEXT NOT NULL, row TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS finished (key TEXT PRIMARY KEY, {_OF_A_ROW});
+    CREATE TEMP TABLE adopted (place INTEGER PRIMARY KEY, {_OF_A_ROW});
+    CREATE TEMP TABLE run (place INTEGER PRIMARY KEY, name, cells, labels, prices, welfare);
     COMMIT;
 """
 
 
 class Journal:
-    """`solved` lasts between runs, by the key of the task. `run` holds this run's rows."""
+    """`finished` lasts between runs, by key. `run` holds this run's rows, by place.
+
+    `solved` is where the first release kept its rows, and `adopted` has those that this run takes.
+    """
 
     def __init__(self, folder: Path) -> None:
         path, self._lock = folder / FILE_NAME, threading.Lock()
+        self._path = path
         try:
             self._db = sqlite3.connect(
                 path, timeout=1, isolation_level=None, check_same_thread=False
@@ -57,22 +65,65 @@ class Journal:
                 raise InputError(f"Another study is running in {path.parent}.") from None
             raise InputError(f"{path} cannot be used ({error}). Choose another folder.") from None
 
-    def solved(self, key: str) -> Row | None:
-        with self._lock:
-            found = self._db.execute("SELECT row FROM solved WHERE key = ?", [key]).fetchone()
+    @property
+    def has_first_release_rows(self) -> bool:
+        return self._db.execute("SELECT 1 FROM solved LIMIT 1").fetchone() is not None
+
+    def first_release_row(self, key: str) -> Cells | None:
+        found = self._db.execute("SELECT row FROM solved WHERE key = ?", [key]).fetchone()
         return json.loads(found[0]) if found else None
 
-    def record(self, place: int, shown: Row, row: Row, key: str | None) -> None:
-        """With a `key`, later runs may reuse the row."""
-        text = json.dumps(row)
-        with self._lock:
-            if key is not None:
-                self._db.execute("INSERT OR REPLACE INTO solved VALUES (?, ?)", [key, text])
-            self._db.execute("INSERT INTO run VALUES (?, ?, ?)", [place, json.dumps(shown), text])
+    def adopt(self, place: int, row: Row) -> None:
+        self._insert("adopted", place, *_stored(row))
 
-    def rows(self) -> Iterator[tuple[Row, Row]]:
-        for shown, row in self._db.execute("SELECT shown, row FROM run ORDER BY place"):
-            yield json.loads(shown), json.loads(row)
+    def finished(self, place: int, key: str) -> Row | None:
+        with self._lock:
+            stored = self._db.execute(
+                f"SELECT {_OF_A_ROW} FROM adopted WHERE place = ? UNION ALL "
+                f"SELECT {_OF_A_ROW} FROM finished WHERE key = ?",
+                [place, key],
+            ).fetchall()
+        if not stored:
+            return None
+        cells, found, *tables = stored[0]
+        return Row(json.loads(cells), True, json.loads(found), *tables)
+
+    def record(self, place: int, shown: Cells, row: Row, key: str | None) -> None:
+        """With a `key`, later runs may reuse the row."""
+        if key is not None:
+            self._insert("finished", key, *_stored(row))
+        self._insert("run", place, shown["scenario"], json.dumps(row.cells | shown), *row[3:])
+
+    def _insert(self, table: str, *values: object) -> None:
+        marks = ", ".join("?" * len(values))
+        with self._writing():
+            if not self._db.in_transaction:
+                self._db.execute("BEGIN")
+            self._db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", values)
+
+    def commit(self) -> None:
+        with self._writing():
+            self._db.commit()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except sqlite3.OperationalError as error:
+            raise InputError(
+                f"Cannot write to {self._path}, or to the folder for temporary files: {error}. "
+                "The same command resumes the study."
+            ) from None
+
+    def cells(self) -> Iterator[Cells]:
+        """This run's rows of the results table."""
+        rows = self._db.execute("SELECT cells FROM run ORDER BY place")
+        return (json.loads(cells) for (cells,) in rows)
+
+    def numbers(self) -> Iterator[tuple[str, str, bytes, bytes]]:
+        """For each of those rows: the scenario's name, and the labels, prices and welfare."""
+        return self._db.execute("SELECT name, labels, prices, welfare FROM run ORDER BY place")
 
     @property
     def written(self) -> set[str]:
@@ -88,3 +139,7 @@ class Journal:
 
     def close(self) -> None:
         self._db.close()
+
+
+def _stored(row: Row) -> tuple[object, ...]:
+    return json.dumps(row.cells), json.dumps(row.found), *row[3:]

@@ -2,28 +2,32 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.economies.reading import economy_from
 from tokeneq.io.economies.schema import GOODS, ISSUANCE, POLICY, TRADERS, Field
 from tokeneq.io.tables.names import keyword, name_in
 
 Value = float | str
 
 _OF_TRADERS = {name: field for name, field in TRADERS.items() if field.is_number}
+_NEEDS = {"subsistence": Field("subsistence", 0.0)}
+_OF_NESTS = {"nest_elasticity": Field("nests", 0.0)}
 # By the kinds of name in brackets.
 _FIELDS: dict[tuple[str, ...], Mapping[str, Field]] = {
     (): POLICY | {name: TRADERS[name] for name in ("elasticity", "count", "discount")},
     ("trader",): _OF_TRADERS,
-    ("good",): {"tax_rate": GOODS["tax_rate"], "supply": Field("endowments", 0.0, False)},
+    ("good",): {"tax_rate": GOODS["tax_rate"], "supply": Field("endowments", 0.0, False)} | _NEEDS,
     ("period",): ISSUANCE,
-    ("trader", "good"): {"endowment": Field("endowments", 0.0), "weight": Field("weights", 0.0)},
+    ("trader", "good"): {"endowment": Field("endowments", 0.0), "weight": Field("weights", 0.0)}
+    | _NEEDS,
+    ("nest",): _OF_NESTS,
+    ("trader", "nest"): _OF_NESTS,
 }
+MONETARY = ("tax_rate", "tokens", "transfer", "tax_on", "token_growth", "token_scale")
 FORMS = [
     f"{name}[{','.join(kinds).upper()}]" if kinds else name
     for kinds, fields in _FIELDS.items()
@@ -41,9 +45,9 @@ class Parameter(NamedTuple):
         found = re.fullmatch(r"([^\[]*)(?:\[(.+)\])?", text.strip(), re.S)
         name, subject = (keyword(found[1]), (found[2] or "").strip()) if found else (text, "")
         name = name.replace("-", "_")
-        for kinds, fields in _FIELDS.items():
-            if name in fields and bool(kinds) == bool(subject):
-                return cls(name, kinds, subject)
+        forms = [kinds for kinds, fields in _FIELDS.items() if name in fields]
+        if forms := [kinds for kinds in forms if bool(kinds) == bool(subject)]:
+            return cls(name, forms[-1 if "," in subject else 0], subject)
         hint = suggestion(text, FORMS) or f" The parameters are {', '.join(FORMS)}."
         raise InputError(f"Unknown parameter {text!r}.{hint}")
 
@@ -60,7 +64,7 @@ class Parameter(NamedTuple):
         if len(self.kinds) == 2:
             commas = [found.start() for found in re.finditer(",", self.subject)]
             readings = [[self.subject[:at], self.subject[at + 1 :]] for at in commas]
-        fault = f"{self} needs a trader and a good, with a comma between them."
+        fault = f"{self} needs a trader and a {''.join(self.kinds[1:])}, with a comma between them."
         for reading in readings:
             places = []
             for kind, name in zip(self.kinds, reading, strict=False):
@@ -77,35 +81,14 @@ class Parameter(NamedTuple):
         raise InputError(fault)
 
 
+Changes = Mapping[Parameter, Value]
+
+
+def real_part(changes: Changes) -> tuple[tuple[Parameter, Value], ...]:
+    """The changes that Walrasian exchange would feel."""
+    return tuple(pair for pair in changes.items() if pair[0].name not in MONETARY)
+
+
 def names_of(economy: Economy) -> dict[str, pd.Index]:
-    return {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
-
-
-def economy_with(arguments: Mapping[str, Any], changes: Mapping[Parameter, Value]) -> Economy:
-    """The economy of these constructor arguments, with the changes made."""
-    economy = economy_from(arguments, {key.name: v for key, v in changes.items() if not key.kinds})
-    settings, names = economy.settings(), names_of(economy)
-    arrays: dict[str, Any] = {}
-    set_transfers: list[int] = []
-    # Scaling a good's supply comes last, so that the order of the columns does not matter.
-    for key in sorted((key for key in changes if key.kinds), key=lambda key: key.name == "supply"):
-        argument, places = key.field.argument, key.places(names)
-        values = arrays.setdefault(argument, np.array(settings[argument]))
-        if key.name == "supply":
-            values[..., places[0]] *= changes[key]
-        else:
-            values[(..., *places)] = changes[key]
-        set_transfers += places * (key.name == "transfer")
-    counts = arrays.get("count", settings["count"])
-    if set_transfers or ("count" in arrays and settings["transfer"].any()):
-        transfers = arrays.setdefault("transfer", np.array(settings["transfer"]))
-        _balance(transfers, counts, set_transfers)
-    return economy.replace(**arrays) if arrays else economy
-
-
-def _balance(transfers: Any, counts: Any, fixed: list[int]) -> None:
-    """Others make up a changed transfer equally. After a change of counts, its receivers do."""
-    others = np.ones(len(transfers), dtype=bool) if fixed else transfers > 0
-    others[fixed] = False
-    if others.any():
-        transfers[others] -= counts @ transfers / counts[others].sum()
+    names = {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
+    return names | ({"nest": pd.Index(economy.nests.names)} if economy.nests else {})

@@ -4,20 +4,28 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import closing
 from itertools import groupby, islice
 
 from tokeneq.studies.journal import Journal
-from tokeneq.studies.scenario import Row, Scenario, Settings, Task, failed, is_current
+from tokeneq.studies.scenario import Cells, Row, Scenario, Settings, Task, failed, keys_of
 from tokeneq.studies.workers import Workers
 
-CHAIN_LENGTH = 10  # the first of a chain starts cold, and each other from the one before
+_SHORTEST_CHAIN, _LONGEST_CHAIN = 10, 100
+_SECONDS_BETWEEN_COMMITS = 0.2
 
-Chain = list[tuple[int, Scenario]]
+Links = list[tuple[int, Scenario]]  # each with its place in the results
 
 
-def _chains(scenarios: Iterable[Scenario]) -> Iterator[Chain]:
-    for _, alike in groupby(enumerate(scenarios), lambda entry: entry[1].base):
-        while chain := list(islice(alike, CHAIN_LENGTH)):
+def chains_of(scenarios: Iterable[tuple[int, Scenario]]) -> Iterator[Links]:
+    """Long chains save cold starts, and short ones keep many workers busy.
+
+    So they lengthen as a study goes on, which also keeps its chains when it is extended.
+    """
+    count = 0
+    for _, alike in groupby(scenarios, lambda entry: entry[1].base):
+        while chain := list(islice(alike, min(max(count // 20, _SHORTEST_CHAIN), _LONGEST_CHAIN))):
+            count += len(chain)
             yield chain
 
 
@@ -29,15 +37,18 @@ class Runner:
         self.reused = 0
         self.dated = False
         self.inputs: dict[str, str] = {}
-        self.solvers: list[Row] = []
+        self.solvers: list[Cells] = []
 
-    def run(self, scenarios: Iterable[Scenario], progress: Callable[[int], None]) -> None:
-        chains = _chains(scenarios)
+    def run(
+        self, scenarios: Iterable[tuple[int, Scenario]], progress: Callable[[int], None]
+    ) -> None:
+        chains = chains_of(scenarios)
         with ThreadPoolExecutor(self._workers.slots) as threads:
             try:
                 busy = {threads.submit(self._serve, chains) for _ in range(self._workers.slots)}
                 while busy:
-                    ended, busy = wait(busy, 0.1, FIRST_EXCEPTION)
+                    ended, busy = wait(busy, _SECONDS_BETWEEN_COMMITS, FIRST_EXCEPTION)
+                    self._journal.commit()
                     for slot in ended:
                         slot.result()
                     with self._lock:
@@ -47,43 +58,45 @@ class Runner:
                 self._stopping.set()
                 self._workers.close()
 
-    def _serve(self, chains: Iterator[Chain]) -> None:
-        while True:
+    def _serve(self, chains: Iterator[Links]) -> None:
+        while not self._stopping.is_set():
             with self._lock:
                 chain = next(chains, None)
             if chain is None:
                 return
-            start = None
-            for place, scenario in chain:
-                row = self._finish(place, scenario, start)
-                if row is None:
-                    return
-                start = row.get("start", start)
+            self._finish(chain)
 
-    def _finish(
-        self, place: int, scenario: Scenario, start: list[list[float]] | None
-    ) -> Row | None:
-        """The scenario's row, or None if the study was stopped first."""
-        key, reused = None, False
-        if scenario.base is None:
-            row = failed("invalid_input", scenario.fault)
-        else:
-            task = Task(scenario.base, scenario.changes, self._settings, start)
-            earlier = self._journal.solved(task.key)
-            earlier = earlier if earlier and is_current(earlier, task.base) else None
-            row, reused = earlier or self._workers.run(task), earlier is not None
-            key = task.key if row["lasting"] and not reused else None
-        if self._stopping.is_set() and key is None:
-            return None
-        changes = {str(parameter): value for parameter, value in scenario.changes.items()}
-        self._journal.record(
-            place, {"scenario": scenario.name, **scenario.shown, **changes}, row, key
-        )
+    def _finish(self, chain: Links) -> None:
+        if (base := chain[0][1].base) is None:
+            for place, scenario in chain:
+                self._record(place, scenario, failed("invalid_input", scenario.fault))
+            return
         with self._lock:
-            self.statuses[row["cells"]["status"]] += 1
+            self.inputs |= base.inputs
+        changes = [scenario.changes for _, scenario in chain]
+        keys, known = list(keys_of(base, self._settings, changes)), list[Row | None]()
+        for (place, scenario), key in zip(chain, keys, strict=True):
+            row = self._journal.finished(place, key)
+            known.append(row and self._record(place, scenario, row, reused=True))
+        while None in known and not self._stopping.is_set():  # again after a crash or a hang
+            with closing(self._workers.run(Task(base, self._settings, changes, [*known]))) as rows:
+                for row in rows:
+                    if self._stopping.is_set() and not row.lasting:
+                        return
+                    link = known.index(None)
+                    known[link] = self._record(*chain[link], row, key=keys[link])
+
+    def _record(
+        self, place: int, scenario: Scenario, row: Row, key: str | None = None, reused: bool = False
+    ) -> Row:
+        """Returns the little of the row that the rest of its chain needs."""
+        changes = {str(parameter): value for parameter, value in scenario.changes.items()}
+        shown = {"scenario": scenario.name, **scenario.shown, **changes}
+        self._journal.record(place, shown, row, key if row.lasting else None)
+        with self._lock:
+            self.statuses[row.cells["status"]] += 1
             self.reused += reused
-            self.dated |= row.get("dated", False)
-            self.inputs |= scenario.base.inputs if scenario.base else {}
-            if "solver" in row and row["solver"] not in self.solvers:
-                self.solvers.append(row["solver"])
-        return None if self._stopping.is_set() else row
+            if row.found is not None:
+                self.dated |= len(row.found["prices"]) > 1
+                self.solvers += [row.found["solver"]] * (row.found["solver"] not in self.solvers)
+        return Row({}, row.lasting, row.found)

@@ -5,13 +5,15 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import BrokenExecutor, wait
+from collections.abc import Generator
+from contextlib import suppress
 from typing import Any, Protocol
 
 import psutil
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky.backend.context import get_context
 
-from tokeneq.studies.scenario import Row, Task, failed, run_task
+from tokeneq.studies.rows import run_task
+from tokeneq.studies.scenario import Row, Task, failed
 
 _GRACE_SECONDS = 5.0  # for a solve to notice its own time limit
 # One thread each, so that workers do not compete and every number of them rounds alike.
@@ -24,16 +26,27 @@ class Workers(Protocol):
 
     slots: int
 
-    def run(self, task: Task) -> Row: ...
+    def run(self, task: Task) -> Generator[Row, None, None]:
+        """The missing rows in order, each as it is finished. They may stop short."""
 
     def close(self) -> None: ...
 
 
-def _become_worker(parent: int) -> None:
+def _serve(connection: Any, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C stops
     if os.name == "posix":  # Pyomo's lock is then unnamed, and no leak when the worker is killed
         multiprocessing.set_start_method("fork", force=True)
     threading.Thread(target=_leave_with, args=(psutil.Process(parent),), daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            task = connection.recv()
+            # Named in the environment, the Ipopt serves the Walrasian comparison too.
+            os.environ["TOKENEQ_IPOPT"] = task.settings.ipopt_executable or _INHERITED_IPOPT
+            if task.settings.begins_with_ipopt or task.base.has_custom_utility:
+                import tokeneq.solvers.joint.attempts  # noqa: F401
+            connection.send(None)  # so that starting up is not charged to a time limit
+            for row in run_task(task):
+                connection.send(row)
 
 
 def _leave_with(parent: psutil.Process) -> None:
@@ -45,63 +58,68 @@ def _leave_with(parent: psutil.Process) -> None:
         os._exit(1)
 
 
+class _Worker:
+    def __init__(self) -> None:
+        context = get_context("loky")  # which does not run the user's script again
+        self.connection, theirs = context.Pipe()
+        self._process = context.Process(
+            target=_serve, args=(theirs, os.getpid()), env=_ENVIRONMENT, daemon=True
+        )
+        self._process.start()
+        theirs.close()
+
+    def kill(self) -> None:
+        """With any Ipopt executable that it runs."""
+        with suppress(psutil.Error):
+            process = psutil.Process(self._process.pid)
+            for one in [process, *process.children(recursive=True)]:
+                one.kill()
+        self._process.join()
+
+
 class LocalWorkers:
-    """Each slot has a pool of one process: a crash breaks a whole pool."""
+    """Each slot has a process, which is replaced if a scenario crashes it or hangs."""
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
-        self._pools: dict[int, Any] = {}
+        self._workers: dict[int, _Worker] = {}
         self._lock, self._closed = threading.Lock(), False
 
-    def _pool(self) -> Any:
+    def _worker(self) -> _Worker:
         with self._lock:
             if self._closed:
                 raise InterruptedError("the study has stopped")
-            if (pool := self._pools.get(threading.get_ident())) is not None:
-                return pool
-            pool = self._pools[threading.get_ident()] = ProcessPoolExecutor(
-                1, initializer=_become_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
-            )
-            started = pool.submit(_load_solver)
-        wait([started])  # so that starting up is not charged to a scenario's time limit
-        return pool
+            if threading.get_ident() not in self._workers:
+                self._workers[threading.get_ident()] = _Worker()
+            return self._workers[threading.get_ident()]
 
-    def run(self, task: Task) -> Row:
-        pool, limit = self._pool(), task.settings.time_limit
+    def run(self, task: Task) -> Generator[Row, None, None]:
+        connection, limit = self._worker().connection, task.settings.time_limit
+        missing = task.known.count(None)
+        reason = f"The solve hung past its time limit of {limit:g} s, and was killed."
         try:
-            row: Row = pool.submit(_run_in_worker, task).result(limit + _GRACE_SECONDS)
-            return row
-        except TimeoutError:
-            reason = f"The solve hung past its time limit of {limit:g} s, and was killed."
-        except BrokenExecutor:
+            connection.send(task)
+            connection.recv()
+            while missing and connection.poll(limit + _GRACE_SECONDS):
+                if (row := connection.recv()) is not None:
+                    missing -= 1
+                    yield row
+        except (EOFError, OSError):
             reason = "The worker process crashed or was killed, perhaps for lack of memory."
+        finally:
+            if missing:
+                self._dismiss()
+        if missing:
+            yield failed("not_found", reason)
+
+    def _dismiss(self) -> None:
         with self._lock:
-            self._pools.pop(threading.get_ident(), None)
-        pool.shutdown(kill_workers=True)
-        return failed("not_found", reason)
+            worker = self._workers.pop(threading.get_ident(), None)
+        if worker is not None:
+            worker.kill()
 
     def close(self) -> None:
         with self._lock:
-            self._closed, pools, self._pools = True, self._pools, {}
-        for pool in pools.values():
-            pool.shutdown(kill_workers=True)
-
-
-def _run_in_worker(task: Task) -> Row:
-    """Named in the environment, the Ipopt serves the Walrasian comparison too."""
-    os.environ["TOKENEQ_IPOPT"] = task.settings.ipopt_executable or _INHERITED_IPOPT
-    return run_task(task)
-
-
-def _load_solver() -> None:
-    import tokeneq.solvers.joint.attempts  # noqa: F401
-
-
-_on_this_node = LocalWorkers(1)
-
-
-def run_on_node(task: Task) -> Row:
-    """The work of a thread on a cluster. Pyomo is not thread-safe, so it too uses a process."""
-    # Dask's nanny makes its worker a daemon, which may have no children. Ours leave with it.
-    multiprocessing.current_process().daemon = False
-    return _on_this_node.run(task)
+            self._closed, workers, self._workers = True, self._workers, {}
+        for worker in workers.values():
+            worker.kill()

@@ -10,7 +10,7 @@ from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq_cli import options
 
 if TYPE_CHECKING:
-    from tokeneq.studies.study import Plan, StudyOptions
+    from tokeneq.studies.options import Plan, StudyOptions
 
 _shared = options.together(
     click.option(
@@ -38,7 +38,8 @@ _shared = options.together(
 
 
 def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> None:
-    from tokeneq.studies.study import StudyOptions, run_study
+    from tokeneq.studies.options import StudyOptions
+    from tokeneq.studies.study import run_study
     from tokeneq_cli import display
 
     try:
@@ -52,6 +53,9 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(tally.statuses.items()))
     reused = f" {tally.reused:,} were kept from an earlier run." if tally.reused else ""
     display.say(f"{plan.size:,} scenarios: {counts}.{reused} The results are in {given['out']}.")
+    if plan.sample is not None:
+        tables = "`quantiles` and `indices` show" if plan.sample.indexed else "`quantiles` shows"
+        display.say(f"There, {tables} how the outcomes vary.")
     if not tally.settled:
         display.say("The column `message` of the results gives each failure's reason.")
         raise SystemExit(EquilibriumNotFound.exit_code)
@@ -68,6 +72,7 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
 )
 @click.option("--points", type=int, help="The size of the sample.")
 @click.option("--seed", default=0, show_default=True, help="The seed of the sample.")
+@click.option("--indices", is_flag=True, help="Sobol indices, from a sobol sample.")
 @options.policy
 @_shared
 def sweep(
@@ -76,6 +81,7 @@ def sweep(
     sample: str | None,
     points: int | None,
     seed: int,
+    indices: bool,
     **given: Any,
 ) -> None:
     """Solve one economy at many values of its parameters."""
@@ -89,7 +95,7 @@ def sweep(
     fixed = options.overrides(given)
     specs |= {name: [value] for name, value in fixed.items() if name not in specs}
     rest = {name: value for name, value in given.items() if name not in options.POLICY}
-    _run(lambda chosen: sweep_plan(path, specs, sample, points, seed, chosen), rest)
+    _run(lambda chosen: sweep_plan(path, specs, sample, points, seed, chosen, indices), rest)
 
 
 @click.command()

@@ -23,17 +23,21 @@ _RESUMED = Plan({**WARM, "max_iter": 80})
 def ipopt_attempt(
     economy: Economy, guess: Guess, search: Search, close: bool
 ) -> Iterator[Proposal]:
-    start = _first_point(economy, guess, close)
+    start = first_point(economy, guess, close)
     plans = [_SMOOTHED]
     # Smoothing would throw away what a good start knows.
     if isinstance(guess, Outcome):
         plans.insert(0, _QUICK_WARM)
-    elif close or (rough_is_exact(economy) and check_outcome(economy, start).max_residual < _NEAR):
+    elif close or is_near(economy, start):
         plans.insert(0, _QUICK_COLD)
     if not all(family.insatiable for family in economy.markets[0].families):
         plans.append(plans[0]._replace(all_goods_scarce=True))
     for plan in plans:
         yield from _with_rescaling(economy, start, plan, search)
+
+
+def is_near(economy: Economy, start: Outcome) -> bool:
+    return rough_is_exact(economy) and check_outcome(economy, start).max_residual < _NEAR
 
 
 def _with_rescaling(
@@ -45,11 +49,11 @@ def _with_rescaling(
         yield from run.proposals()
         if run.outcome is None or not (run.converged if count else run.came_near):
             return
-        start, plan = _first_point(economy, run.outcome, close=True), _RESUMED
+        start, plan = first_point(economy, run.outcome, close=True), _RESUMED
         del run  # two large models must not be held at once
 
 
-def _first_point(economy: Economy, guess: Guess, close: bool) -> Outcome:
+def first_point(economy: Economy, guess: Guess, close: bool) -> Outcome:
     if not isinstance(guess, Outcome) or rough_is_exact(economy):
         return rough_outcome(economy, guess, 0 if close else ADJUSTMENT_STEPS)
     endowments = np.array([market.endowments for market in economy.markets])

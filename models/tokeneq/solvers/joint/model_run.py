@@ -13,7 +13,7 @@ from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.formulation.model import assemble
 from tokeneq.formulation.penalty import PenaltyProblem, penalty_form
 from tokeneq.solvers.joint.refinement import refined
-from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.joint.routes.interface import Options, Run
 from tokeneq.solvers.joint.routes.locate import find_ipopt
 from tokeneq.solvers.joint.run import run_ipopt, settle_ties, suited_to_start
 from tokeneq.solvers.joint.smoothing import run_smoothed
@@ -47,10 +47,13 @@ class ModelRun:
                 run = run_smoothed(problem, search)
             else:
                 run = run_ipopt(problem, suited_to_start(plan.options, economy, start), search)
-            product = problem.largest_product()
-            self.converged = run.converged and product < _SOLVED
-            self.came_near = product < _NEARLY_SOLVED
-            self.outcome = self._read() if run.answered else None
+            self._take(run)
+
+    def _take(self, run: Run) -> None:
+        product = self._problem.largest_product()
+        self.converged = run.converged and product < _SOLVED
+        self.came_near = product < _NEARLY_SOLVED
+        self.outcome = self._read() if run.answered else None
 
     def _read(self) -> Outcome | None:
         with suppress(ArithmeticError):

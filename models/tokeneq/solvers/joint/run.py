@@ -8,6 +8,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.check import check_outcome
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.formulation.penalty import PenaltyProblem, distance
+from tokeneq.solvers.joint.derivatives.program import Program
 from tokeneq.solvers.joint.routes.interface import Job, Options, Run
 from tokeneq.solvers.joint.routes.locate import find_ipopt
 from tokeneq.solvers.joint.routes.options import prepared
@@ -42,7 +43,7 @@ WARM: Options = {
     "constr_mult_init_max": 0.0,
 }
 # Each of many pairs adds its push to the penalty, and undoing that would take most of the run.
-_CLOSE: Options = {**WARM, "bound_push": 1e-9, "mu_init": 1e-9, "min_refinement_steps": 0}
+CLOSE: Options = {**WARM, "bound_push": 1e-9, "mu_init": 1e-9, "min_refinement_steps": 0}
 _CLOSE_ENOUGH = 1e-2  # by the check; from further off, trusting a start costs iterations
 
 
@@ -50,10 +51,12 @@ def suited_to_start(options: Options, economy: Economy, start: Outcome) -> Optio
     """These options, unless the start is close and tells on which side of each pair to end."""
     if not all(family.unique_demand for family in economy.markets[0].families):
         return options
-    return _CLOSE if check_outcome(economy, start).max_residual < _CLOSE_ENOUGH else options
+    return CLOSE if check_outcome(economy, start).max_residual < _CLOSE_ENOUGH else options
 
 
-def run_ipopt(problem: PenaltyProblem, options: Options, search: Search) -> Run:
+def run_ipopt(
+    problem: PenaltyProblem, options: Options, search: Search, program: Program | None = None
+) -> Run:
     """Leave Ipopt's last point in the model's variables."""
     route = find_ipopt(search.ipopt_executable)
 
@@ -62,7 +65,8 @@ def run_ipopt(problem: PenaltyProblem, options: Options, search: Search) -> Run:
 
     search.carry_on("handing the model to Ipopt")
     chosen = prepared(search.ipopt_options)
-    run = route.run(Job(problem.model, options, chosen, search.deadline, search.log, on_iteration))
+    job = Job(problem.model, options, chosen, search.deadline, search.log, on_iteration, program)
+    run = route.run(job)
     search.iterations += run.iterations
     search.solver_seconds += run.seconds
     search.remark = f"In its last run Ipopt {run.message}."

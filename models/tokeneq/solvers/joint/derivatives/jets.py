@@ -1,6 +1,6 @@
 """Values with their first and second derivatives, for many terms of one shape at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -36,7 +36,10 @@ class Jet(NamedTuple):
 class Evaluation:
     """One pass over a shape, which takes the leaves in the order that they were recorded."""
 
-    def __init__(self, variables: Floats, numbers: Floats, order: int) -> None:
+    def __init__(
+        self, variables: Floats, numbers: Floats, order: int, given: Container[int] = ()
+    ) -> None:
+        self._given = given  # the leaves that are parameters, and need no derivatives
         self._variables: Iterator[tuple[int, Floats]] = enumerate(variables)
         self._numbers, self._order = iter(numbers), order
 
@@ -45,7 +48,7 @@ class Evaluation:
             return Jet(next(self._numbers), {}, {})
         if shape == VARIABLE:
             leaf, values = next(self._variables)
-            return Jet(values, {leaf: 1.0} if self._order else {}, {})
+            return Jet(values, {leaf: 1.0} if self._order and leaf not in self._given else {}, {})
         operator, parts = shape[0], [self.of(part) for part in shape[1:]]
         first, last = parts[0], parts[-1]
         if operator == "+":

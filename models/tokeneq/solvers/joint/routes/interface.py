@@ -26,6 +26,7 @@ class Job:
     deadline: float  # on the clock of time.monotonic
     log: TextIO | None
     on_iteration: Callable[[int], None]
+    program: Any = None  # the model's derivatives, if they were kept from an earlier run
 
 
 class Ending(Enum):

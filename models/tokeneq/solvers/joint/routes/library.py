@@ -215,7 +215,7 @@ class Library:
             with scratch_folder() as folder:  # the library can give its log only to a file
                 named = {**job.options, "output_file": str(folder / "ipopt.log")}
                 return self.run(replace(job, options=named))
-        program = Program(job.model)
+        program = job.program or Program(job.model)
         if not np.isfinite(program.start).all():  # Ipopt would crash, and the process with it
             return Run(Ending.NOT_FINITE, 0, 0.0, answered=False)
         callbacks = _Callbacks(program, job)

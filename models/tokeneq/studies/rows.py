@@ -1,0 +1,107 @@
+"""The work of a worker: from a chain of scenarios to their rows."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from tokeneq.arrays import Floats
+from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.errors import NoMonetaryEquilibrium, TokeneqError
+from tokeneq.studies.bases import arguments_of
+from tokeneq.studies.chain import Chain
+from tokeneq.studies.parameters import Changes, real_part
+from tokeneq.studies.scenario import DETAILS, Cells, Row, Task, failed
+from tokeneq.studies.variants import Variants
+
+# A stored row has neither Ipopt's model nor the traders' bundles. Solving again restores them,
+# and with them the last digits of the rows that follow, but is worth only a short wait.
+_LONGEST_REPLAY = 4.0
+
+
+def run_task(task: Task) -> Iterator[Row | None]:
+    """A row for each scenario that has none yet, and None as a sign of life for the others."""
+    solver = _RowSolver(task)
+    wanted = [place for place, row in enumerate(task.known) if row is None]
+    known = task.known[: wanted[-1] + 1]
+    replay = sum(row.found["seconds"] for row in known if row and row.found) <= _LONGEST_REPLAY
+    for changes, row in zip(task.changes, known, strict=False):
+        if row is None:
+            yield solver.row(changes)
+        else:
+            solver.catch_up(changes, row.found, replay)
+            yield None
+
+
+class _RowSolver:
+    def __init__(self, task: Task) -> None:
+        self._base, self._limit = task.base, task.settings.time_limit
+        self._chain = Chain(task.settings)
+        self._labels: dict[bytes, str] = {}
+        self._utilities_before: tuple[object, list[Floats]] = None, []
+
+    @cached_property
+    def _variants(self) -> Variants:
+        return Variants(arguments_of(self._base)[0])
+
+    def catch_up(self, changes: Changes, found: Cells | None, replay: bool) -> None:
+        with suppress(Exception):
+            if found and replay:
+                self._chain.solve(self._variants(changes), changes)
+                return
+        self._chain.recall(changes, found)
+
+    def row(self, changes: Changes) -> Row:
+        began, policy = time.monotonic(), {}
+        try:
+            economy = self._variants(changes)
+            policy = vars(economy.policy) | {"loans": "yes" if economy.policy.loans else "no"}
+            row = self._row_of(self._chain.solve(economy, changes), changes, began)
+        except TokeneqError as error:
+            in_time = time.monotonic() - began < self._limit / 4
+            row = failed(error.status, str(error), in_time and error.status != "invalid_input")
+            if isinstance(error, NoMonetaryEquilibrium):
+                row.cells["critical_tax_rate"] = error.critical_tax_rate
+        except Exception as error:  # one scenario must not end the study
+            row = failed("not_found", f"The solve stopped with {type(error).__name__}: {error}")
+        if row.found is None:
+            self._chain.recall(changes, None)
+        row.cells.update(policy)
+        return row
+
+    def _row_of(self, result: Equilibrium, changes: Changes, began: float) -> Row:
+        economy, outcome, now = result.economy, result.outcome, time.monotonic()
+        yardstick, markets = self._chain.yardstick, economy.markets
+        figures = yardstick.measure(result, max(began + self._limit - now, 1e-3) / 2)
+        notes = [*arguments_of(self._base)[1], *figures.notes, *result.notes]
+        cells: Cells = {name: getattr(result, name) for name in DETAILS[1:]} | figures.cells
+        cells["critical_tax_rate"] = yardstick.critical_rate(economy, changes)
+        if self._utilities_before[0] != (real := real_part(changes)):
+            self._utilities_before = real, [one.utilities(one.endowments) for one in markets]
+        after = [one.utilities(held) for one, held in zip(markets, outcome.holdings, strict=True)]
+        listed = np.array([one.supply > 0 for one in markets]) | (not economy.has_periods)
+        return Row(
+            cells | {"status": result.status, "message": " ".join(notes)},
+            True,
+            {
+                "solver": result.solver._asdict(),
+                "prices": outcome.prices.tolist(),
+                "interest": outcome.interest_rates.tolist(),
+                "seconds": now - began,
+            },
+            self._labels_of(result, listed.tobytes()),
+            outcome.prices[listed].astype("<f8").tobytes(),
+            np.array([self._utilities_before[1], after, figures.variations], "<f8").tobytes(),
+        )
+
+    def _labels_of(self, result: Equilibrium, listed: bytes) -> str:
+        """They change only with the goods on offer."""
+        if listed not in self._labels:
+            economy = result.economy
+            indexes = {"prices": result.prices.index, "welfare": economy.dated(economy.traders)}
+            frames = {name: index.to_frame().to_dict("list") for name, index in indexes.items()}
+            self._labels[listed] = json.dumps(frames)
+        return self._labels[listed]

@@ -1,0 +1,1 @@
+"""Following equilibria along one parameter, as a curve that may turn back."""

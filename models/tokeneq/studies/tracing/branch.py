@@ -1,0 +1,109 @@
+"""The equilibria of one economy along a span of one parameter, by their place from 0 to 1."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.result import Equilibrium
+from tokeneq.errors import InputError, TokeneqError
+from tokeneq.solvers.methods import BY_NAME, methods_for, needs_no_model
+from tokeneq.solvers.search.attempt import checked_attempt
+from tokeneq.solvers.search.interface import Guess
+from tokeneq.solvers.search.path import Stop, follow
+from tokeneq.solvers.search.state import Proposal, Search
+from tokeneq.solvers.solve import refuse_if_disproved, solve, solve_nearby
+from tokeneq.studies.parameters import Changes, Parameter
+from tokeneq.studies.spans import Span
+from tokeneq.studies.variants import Variants
+
+FIRST_STEP = 1e-3
+MOST_TRIES = 5000
+# Of the span. Ipopt stops at the check's tolerance, where Newton goes on to the last digits.
+_RESOLUTIONS = {"newton": 1e-10, "ipopt": 1e-7}
+
+
+class Point(NamedTuple):
+    place: float
+    result: Equilibrium
+
+    @property
+    def stop(self) -> Stop:
+        return Stop(self.place, self.result.outcome)
+
+
+class Branch:
+    def __init__(
+        self, economy: Economy, parameter: Parameter, span: Span, method: str, search: Search
+    ) -> None:
+        self.parameter, self.span, self.search = parameter, span, search
+        self._variants, self._asked = Variants(economy.settings()), method
+        name = "newton" if method == "auto" and needs_no_model(economy) else method
+        chosen = BY_NAME[methods_for(economy, name, search.formulation)[0].name]
+        self.resolution, self.tries = _RESOLUTIONS[chosen.name], 0
+
+        def converged(*arguments: Any) -> Iterator[Proposal]:
+            """Just beyond a fold there is no equilibrium, but a point may still pass the check."""
+            return (one for one in chosen.attempt(*arguments) if one.converged)
+
+        self._method = chosen._replace(attempt=converged)
+
+    def value(self, place: float) -> float:
+        return float(self.span.at(np.array([place]))[0])
+
+    def changes(self, place: float) -> Changes:
+        return {self.parameter: self.value(place)}
+
+    def economy(self, place: float) -> Economy:
+        return self._variants(self.changes(place))
+
+    def solved(self, place: float, guess: Guess, close: bool = True) -> Point | None:
+        self.search.carry_on(f"{self.parameter} = {self.value(place):.9g}")
+        with suppress(TokeneqError):
+            self.search.iterations, economy = 0, self.economy(place)
+            refuse_if_disproved(economy)
+            if result := checked_attempt(self._method, economy, guess, self.search, close):
+                return Point(place, result)
+        return None
+
+    def first_point(self, start: Any) -> tuple[Point, TokeneqError | None]:
+        """At the start of the span, or else further in, with the reason why not at the start."""
+        search = self.search
+        options: dict[str, Any] = {
+            name: getattr(search, name)
+            for name in ("time_limit", "ipopt_options", "ipopt_executable", "log", "progress")
+        }
+        economy = None
+        try:
+            economy = self.economy(0.0)
+            if self._asked == "auto":
+                return Point(0.0, solve_nearby(economy, start, **options)), None
+            return Point(0.0, solve(economy, self._asked, start=start, **options)), None
+        except TokeneqError as error:
+            if isinstance(error, InputError) and economy is not None:  # a fault of the call
+                raise
+            for place in (FIRST_STEP, *np.linspace(0, 1, 17)[1:-1].tolist(), 1 - FIRST_STEP):
+                if point := self.solved(place, None, close=False):
+                    return point, error
+            raise
+
+    def points_after(self, first: Point, heading: float) -> Iterator[Point]:
+        last = first
+
+        def advance(place: float, guess: Outcome) -> Outcome | None:
+            nonlocal last
+            self.tries += 1
+            if (point := self.solved(place, guess)) is None:
+                return None
+            last = point
+            return point.result.outcome
+
+        for _ in follow(
+            advance, first.result.outcome, start=first.place, step=heading * FIRST_STEP,
+            shortest_step=self.resolution, longest_step=1 / 40, longest_move=0.3,
+            widest_miss=0.35, most_tries=MOST_TRIES - self.tries,
+        ):  # fmt: skip
+            yield last

@@ -1,0 +1,52 @@
+"""Why a branch goes no further. Only a proof says that no equilibrium lies beyond."""
+
+from typing import NamedTuple
+
+from tokeneq.errors import InputError, NoMonetaryEquilibrium
+from tokeneq.solvers.solve import refuse_if_disproved
+from tokeneq.studies.tracing.branch import MOST_TRIES, Branch
+from tokeneq.studies.tracing.events import Walk
+
+_JUST_BEYOND = 1e-5  # of the span
+
+
+class Ending(NamedTuple):
+    """`reason` is span, no_monetary_equilibrium, invalid_input, not_found or unfinished."""
+
+    value: float
+    reason: str
+    message: str
+
+
+def ending_of(branch: Branch, walk: Walk) -> Ending:
+    place = walk.last.place
+    value = branch.value(place)
+    at = f"{branch.parameter} = {value:.7g}"
+    if walk.out_of_time or branch.tries >= MOST_TRIES:
+        limit = "the time limit" if walk.out_of_time else f"its limit of {MOST_TRIES:,} solves"
+        return Ending(value, "unfinished", f"The trace stopped at {at}, on reaching {limit}.")
+    if walk.has_left_the_span:
+        how = "reaches the end of" if place else "turns back, and leaves by the start of"
+        return Ending(value, "span", f"The branch {how} the span, at {at}.")
+    beyond = min(max(place + walk.heading * _JUST_BEYOND, 0.0), 1.0)
+    try:
+        refuse_if_disproved(branch.economy(beyond))
+    except (NoMonetaryEquilibrium, InputError) as error:
+        fact = "the economy is not valid"
+        if isinstance(error, NoMonetaryEquilibrium):
+            fact = "it is proved that there is no monetary equilibrium"
+        return Ending(value, error.status, f"The branch ends at {at}. Just beyond, {fact}. {error}")
+    if walk.beyond is not None:
+        return Ending(
+            value,
+            "not_found",
+            f"The branch was lost at {at}. There is an equilibrium at "
+            f"{branch.value(walk.beyond.place):.7g}, but no path to it was found. Trace again "
+            "from there.",
+        )
+    return Ending(
+        value,
+        "not_found",
+        f"The branch ends at {at}. No equilibrium was found beyond, which does not prove that "
+        "none exists.",
+    )

@@ -1,0 +1,29 @@
+"""Crossing a vertical stretch of the curve, where one value has a whole range of equilibria.
+
+Linear traders give these, as does a poll tax that makes a trader sell without buying.
+"""
+
+from tokeneq.studies.tracing.branch import Branch, Point
+
+_PROBES = (0.05, 1e-3)  # of the span; close to such a value a solve is hard
+_SAME_PLACE = 1e-6
+
+
+def point_beyond(branch: Branch, last: Point, heading: float) -> Point | None:
+    """Any equilibrium a little further on."""
+    places = (min(max(last.place + heading * distance, 0.0), 1.0) for distance in _PROBES)
+    return next(filter(None, (branch.solved(one, None, close=False) for one in places)), None)
+
+
+def far_end(branch: Branch, last: Point, beyond: Point, heading: float) -> Point | None:
+    """The other end of the stretch that begins at `last`, found by following `beyond` back.
+
+    That belongs to another branch unless it gets to the same place, and no further.
+    """
+    edge = beyond
+    for point in branch.points_after(beyond, -heading):
+        turned = (point.place - edge.place) * heading > 0
+        if turned or (last.place - point.place) * heading > _SAME_PLACE:
+            return None
+        edge = point
+    return edge if abs(edge.place - last.place) <= _SAME_PLACE and edge is not beyond else None

@@ -1,0 +1,150 @@
+"""Tracing a branch of equilibria, and putting its points into tables."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+import pandas as pd
+
+from tokeneq.analysis.stability import quick_stability
+from tokeneq.economy.economy import Economy
+from tokeneq.equilibrium.existence import critical_tax_rate
+from tokeneq.errors import EquilibriumNotFound, InputError
+from tokeneq.io.economies.reading import read_economy
+from tokeneq.solvers.joint.routes.interface import Options
+from tokeneq.solvers.search.state import OutOfTime, Search
+from tokeneq.studies.figures import FIGURES, Yardstick
+from tokeneq.studies.parameters import Parameter, names_of
+from tokeneq.studies.spans import span_of
+from tokeneq.studies.tracing import kinks as kink_search
+from tokeneq.studies.tracing.branch import FIRST_STEP, Branch
+from tokeneq.studies.tracing.endings import ending_of
+from tokeneq.studies.tracing.events import Walk
+from tokeneq.studies.tracing.result import Trace
+
+_OF_A_SWITCH = ("trader", "good", "before", "after")
+
+
+def trace(
+    economy: Economy | str | Path,
+    vary: Mapping[str, Any],
+    method: str = "auto",
+    *,
+    start: Any = None,
+    kinks: bool | None = None,
+    time_limit: float | None = None,
+    ipopt_options: Options | None = None,
+    ipopt_executable: str | Path | None = None,
+    log: TextIO | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Trace:
+    """Follow an equilibrium along one parameter, through the folds at which a sweep would jump.
+
+    `vary` names one parameter as `sweep` does, and gives it `LOW:HIGH`, `LOW:HIGH:log` or a pair.
+    The path sets out from the first number, at the equilibrium that `solve` finds from `start`.
+    `kinks` says whether to find where traders change sides; by default that is done for up to
+    100 trader-good pairs. `time_limit` is in seconds, for the whole trace. Example:
+
+        trace(example("three-equilibria"), {"endowment[t1,g1]": (0.9, 1.1)}).folds
+    """
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError("A trace varies exactly one parameter, such as {'tax_rate': '0.1:1.2'}.")
+    [(name, spec)] = vary.items()
+    parameter = Parameter.parse(name)
+    span = span_of(parameter, spec)
+    economy = economy if isinstance(economy, Economy) else read_economy(economy)
+    parameter.places(names_of(economy))
+    search = Search("compact", time_limit, ipopt_options or {}, ipopt_executable, log, progress)
+    branch = Branch(economy, parameter, span, method, search)
+    if kinks is None:
+        kinks = bool(np.prod(economy.shape) <= kink_search.MOST_PAIRS)
+    try:
+        with np.errstate(all="ignore"):
+            return _traced(branch, start, kinks)
+    except OutOfTime:
+        raise EquilibriumNotFound(f"No first equilibrium was found. {search.remark}") from None
+
+
+class _Row(NamedTuple):
+    """What is kept of a point, since the equilibria of a large economy would not all fit."""
+
+    cells: dict[str, Any]
+    prices: "pd.Series[float]"
+    switches: tuple[dict[str, str], ...]
+    notes: list[str]
+
+
+def _rows(branch: Branch, walk: Walk) -> list[_Row]:
+    rows, yardstick = [], Yardstick()
+    for (place, result), event, switches in walk:
+        yardstick.move_to(branch.changes(place), result.outcome.prices)
+        figures = yardstick.measure(result, branch.search.time_limit)
+        cells = {
+            str(branch.parameter): branch.value(place),
+            "event": event,
+            "stable": None if event == "fold" else quick_stability(result).stable,
+            "max_residual": result.max_residual,
+        }
+        notes = [*result.notes, *figures.notes]
+        rows.append(_Row(cells | figures.cells, result.prices, switches, notes))
+    return rows
+
+
+def _reversed(row: _Row) -> _Row:
+    swapped = (one | {"before": one["after"], "after": one["before"]} for one in row.switches)
+    return row._replace(switches=tuple(swapped))
+
+
+def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
+    first, obstacle = branch.first_point(start)
+    name, rows, notes = str(branch.parameter), list[_Row](), []
+    if obstacle is not None:
+        notes.append(f"The path does not start at {name} = {branch.span.low:g}. {obstacle}")
+    if first.place > FIRST_STEP:
+        back = Walk(branch, first, -1.0, find_kinks)
+        rows = [_reversed(row) for row in _rows(branch, back)[:0:-1]]
+        notes += [f"Followed backwards: {ending_of(branch, back).message}", *_on_jumps(name, back)]
+    walk = Walk(branch, first, 1.0, find_kinks)
+    rows += _rows(branch, walk)
+    steps = pd.RangeIndex(1, len(rows) + 1, name="step")
+    headings = [name, "event", "stable", *FIGURES, "max_residual"]
+    path = pd.DataFrame([row.cells for row in rows], steps, headings).astype({"stable": "boolean"})
+    economy = first.result.economy
+    switches = pd.DataFrame(
+        [
+            {"step": step, name: row.cells[name], **switch}
+            for step, row in zip(steps, rows, strict=True)
+            for switch in row.switches
+        ],
+        columns=["step", name, *["period"] * economy.has_periods, *_OF_A_SWITCH],
+    )
+    one_rate = name == "tax_rate" and economy.good_table["tax_rate"].isna().all()
+    return Trace(
+        name,
+        path.reset_index(),
+        pd.concat([row.prices for row in rows], keys=steps).reset_index(),
+        switches if find_kinks else None,
+        ending_of(branch, walk),
+        critical_tax_rate(economy) if one_rate else None,
+        [*notes, *_on_jumps(name, walk), *_notes_of(rows)],
+    )
+
+
+def _on_jumps(name: str, walk: Walk) -> list[str]:
+    return [
+        f"Prices jump at {name} = {value:.7g}. The paths on both sides end at that value, which "
+        "probably has a whole range of equilibria. Its two ends are marked as kinks."
+        for value in walk.jumps
+    ]
+
+
+def _notes_of(rows: list[_Row]) -> list[str]:
+    steps: dict[str, list[int]] = {}
+    for step, row in enumerate(rows, 1):
+        for note in row.notes:
+            steps.setdefault(note, []).append(step)
+    return [
+        note if len(at) == len(rows) else f"At {len(at)} of the steps {at[0]} to {at[-1]}: {note}"
+        for note, at in steps.items()
+    ]

@@ -1,0 +1,73 @@
+"""trace."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import tokeneq
+from tokeneq.errors import EquilibriumNotFound, InputError
+from tokeneq_cli import options
+
+
+@click.command()
+@options.economy
+@click.option(
+    "--vary", multiple=True, required=True, metavar="NAME=LOW:HIGH",
+    help="Such as tax_rate=0.05:1.2 or 'endowment[A,apples]=1:100:log'.",
+)  # fmt: skip
+@click.option("--out", type=options.PATH, metavar="DIR", help="Save the tables and the figure.")
+@click.option(
+    "--kinks/--no-kinks", default=None,
+    help="Find where traders change sides. By default, for up to 100 trader-good pairs.",
+)  # fmt: skip
+@click.option(
+    "--method", type=options.words("auto", "ipopt", "newton"), default="auto", show_default=True,
+    help="auto is Newton, unless a utility needs Ipopt.",
+)  # fmt: skip
+@click.option("--time-limit", type=options.NUMBER, help="Stop after this many seconds.")
+@options.ipopt_option
+@options.ipopt_executable
+@options.table_format
+def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) -> None:
+    """Follow an equilibrium along one parameter, through folds, to the end of its branch."""
+    from tokeneq.studies.tracing.result import replaceable_files
+    from tokeneq_cli import display
+
+    name, _, span = vary[0].rpartition("=")
+    if len(vary) > 1 or not name:
+        raise InputError("A trace takes one --vary, as NAME=LOW:HIGH. A sweep can take several.")
+    if out is not None:
+        replaceable_files(out, format)
+    economy = options.read(_completed(given, name, span))
+    settings = ("method", "kinks", "time_limit", "ipopt_options", "ipopt_executable")
+    with display.activity() as show:
+        traced = tokeneq.trace(
+            economy, {name: span}, progress=show, **{key: given[key] for key in settings}
+        )
+    for line in traced.findings:
+        display.say(line)
+    if traced.kinks is not None and len(traced.kinks):
+        display.table("Where traders change sides", traced.kinks.set_index("step"), digits=7)
+    for note in traced.notes:
+        display.say(f"Note: {note}")
+    if out is not None:
+        traced.write(out, format)
+        display.say(f"The path is in {out}.")
+    if traced.ending.reason == "unfinished":
+        raise SystemExit(EquilibriumNotFound.exit_code)
+
+
+def _completed(given: dict[str, Any], name: str, span: str) -> dict[str, Any]:
+    """The files need not state the policy number that is varied."""
+    from tokeneq.studies.parameters import Parameter
+    from tokeneq.studies.spans import span_of
+
+    parameter = Parameter.parse(name)
+    if str(parameter) not in ("tax_rate", "tokens"):
+        return given
+    ends = span_of(parameter, span)
+    return given | {parameter.name: min(ends.low, ends.high) or 1e-3 * (ends.low + ends.high)}
+
+
+COMMANDS = (trace,)

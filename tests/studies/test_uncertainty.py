@@ -1,0 +1,61 @@
+"""Quantiles and Sobol indices, where the answer is known: prices are proportional to tokens."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tokeneq
+from support import PAPER, PAPER_PRICES, run
+from tokeneq import InputError, InputNote, sweep
+
+
+@pytest.fixture(scope="module")
+def study():
+    """Cobb-Douglas prices are in inverse proportion to supply: the price is c × tokens / supply."""
+    economy = tokeneq.example("paper/tokens").replace(utility="cobb-douglas")
+    vary = {"tokens": "2:10", "tax_on": "purchases", "supply[apples]": "0.5:2", "discount": "0.5:1"}
+    return sweep(economy, vary, sample="sobol", points=128, indices=True)
+
+
+def test_indices_match_the_formula_for_a_product(study):
+    mean, square = np.array([6, np.log(4) / 1.5]), np.array([124 / 3, 1.0])
+    variances, whole = square - mean**2, square.prod() - mean.prod() ** 2
+    found = study.indices.set_index("outcome").loc["price[apples]"]
+    assert found["parameter"].tolist() == ["tokens", "supply[apples]", "discount"]
+    for column, others in (("first_order", mean**2), ("total", square)):
+        errors = np.abs(found[column] - [*(variances * others[::-1] / whole), 0])
+        assert (errors < 0.04).all()
+        assert (errors <= found[f"{column}_error"] + 1e-9).all()
+
+
+def test_tokens_alone_drive_the_other_price_and_nothing_real(study):
+    indices = study.indices.set_index("outcome")
+    tokens, *others = indices.loc["price[pears]"].to_dict("records")
+    assert abs(tokens["total"] - 1) < tokens["total_error"] < 0.15
+    assert [one["total"] for one in others] == pytest.approx([0, 0], abs=1e-12)
+    assert indices.loc["trade_lost", "total"].isna().all()  # it does not vary at all
+    assert len(study.results) == 128 * 5
+    assert (study.quantiles["points"] == 256).all()
+
+
+def test_quantiles_of_a_price_are_those_of_the_tokens(tmp_path):
+    sample = ["--sample", "lhs", "--points", 100, "--out", tmp_path]
+    assert run("sweep", PAPER, "--vary", "tokens=6:12", *sample).exit_code == 0
+    quantiles = pd.read_csv(tmp_path / "quantiles.csv", index_col="outcome")
+    found = quantiles.loc["price[apples]", ["q05", "median", "q95", "mean", "sd"]] / PAPER_PRICES[0]
+    assert found.tolist() == pytest.approx([1.05, 1.5, 1.95, 1.5, 12**-0.5], abs=0.01)
+    gains = pd.read_csv(tmp_path / "welfare.csv").groupby("trader")["equivalent_variation"]
+    assert quantiles.loc["equivalent_variation[C]", "max"] == pytest.approx(gains.max()["C"])
+
+
+def test_points_without_an_equilibrium_are_told(paper):
+    with pytest.warns(InputNote, match="gave no equilibrium.*left empty"):
+        study = sweep(paper, {"tax_rate": (0.5, 1.5)}, sample="sobol", points=4, indices=True)
+    assert (study.quantiles["points"] == 4).all()
+    assert study.indices["total"].isna().all()
+
+
+@pytest.mark.parametrize(("sample", "points"), [("lhs", 8), ("sobol", 12), (None, None)])
+def test_indices_need_a_balanced_sobol_sample(paper, sample, points):
+    with pytest.raises(InputError, match="power of two"):
+        sweep(paper, {"tokens": "1:2"}, sample=sample, points=points, indices=True)
