@@ -33,7 +33,7 @@ def economy_with(arguments: Mapping[str, Any], changes: Changes) -> Economy:
         if key.name == "supply":
             values[..., places[0]] *= changes[key]
         elif values.ndim == 3:
-            at = (..., *places)
+            at: Any = (..., *places)
             alive = np.broadcast_to(economy.alive[..., None], economy.shape)
             values[at] = np.where(alive[at], changes[key], values[at])
         else:

@@ -24,6 +24,7 @@ FIRST_STEP = 1e-3
 MOST_TRIES = 5000
 # Of the span. Ipopt stops at the check's tolerance, where Newton goes on to the last digits.
 _RESOLUTIONS = {"newton": 1e-10, "ipopt": 1e-7}
+_HAIRS_BREADTH, _CLEARED = 5e-8, 1e-10
 
 
 class Point(NamedTuple):
@@ -33,6 +34,15 @@ class Point(NamedTuple):
     @property
     def stop(self) -> Stop:
         return Stop(self.place, self.result.outcome)
+
+
+def _overshoots(last: Point, point: Point) -> bool:
+    """For a hair's breadth past a fold, markets still clear well enough for Newton to stop."""
+    before, now = (
+        next(one.size for one in at.result.check.residuals if one.condition == "market clearing")
+        for at in (last, point)
+    )
+    return abs(point.place - last.place) < _HAIRS_BREADTH and before <= _CLEARED < now
 
 
 class Branch:
@@ -91,14 +101,14 @@ class Branch:
             raise
 
     def points_after(self, first: Point, heading: float) -> Iterator[Point]:
-        last = first
+        last = latest = first
 
         def advance(place: float, guess: Outcome) -> Outcome | None:
-            nonlocal last
+            nonlocal latest
             self.tries += 1
-            if (point := self.solved(place, guess)) is None:
+            if (point := self.solved(place, guess)) is None or _overshoots(last, point):
                 return None
-            last = point
+            latest = point
             return point.result.outcome
 
         for _ in follow(
@@ -106,4 +116,4 @@ class Branch:
             shortest_step=self.resolution, longest_step=1 / 40, longest_move=0.3,
             widest_miss=0.35, most_tries=MOST_TRIES - self.tries,
         ):  # fmt: skip
-            yield last
+            yield (last := latest)

@@ -7,11 +7,12 @@ import numpy as np
 
 from tokeneq.solvers.search.state import OutOfTime
 from tokeneq.studies.tracing.branch import Branch, Point
-from tokeneq.studies.tracing.jumps import far_end, point_beyond
+from tokeneq.studies.tracing.jumps import point_beyond, way_back
 from tokeneq.studies.tracing.kinks import kinks_between, switches
 
 # Steps crowd together on the way to a fold or an end. A point this near the last row is left out.
 _NEAR_PLACE, _NEAR_PRICES = 2e-3, 0.02
+_SAME_PLACE = 1e-7
 
 
 class Event(NamedTuple):
@@ -69,18 +70,18 @@ class Walk:
             if self.has_left_the_span:
                 return
             beyond = self.beyond = point_beyond(branch, self.last, self.heading)
-            if not (beyond and (edge := far_end(branch, self.last, beyond, self.heading))):
+            if not (beyond and (way := way_back(branch, self.last, beyond, self.heading))):
                 return
-            yield from ((edge, True), (beyond, False))
+            yield from ((point, point is way[0]) for point in way)
 
     @property
     def has_left_the_span(self) -> bool:
         return self.last.place == (self.heading > 0)
 
     def _coincide(self, held: Event, event: Event) -> bool:
-        """A fold may be a corner, where a trader changes sides."""
-        near = abs(held.point.place - event.point.place) <= 20 * self._branch.resolution
-        return near and event.kind == "kink" and bool(held.kind)
+        """A fold or an end may be at a corner, where a trader changes sides."""
+        near = abs(held.point.place - event.point.place) <= _SAME_PLACE
+        return near and bool(held.kind) and "kink" in (held.kind, event.kind)
 
     def _up_to(self, point: Point) -> list[Event]:
         pairs = kinks_between(self._branch, self.last, point) if self._find_kinks else ()

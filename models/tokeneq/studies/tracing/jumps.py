@@ -15,15 +15,18 @@ def point_beyond(branch: Branch, last: Point, heading: float) -> Point | None:
     return next(filter(None, (branch.solved(one, None, close=False) for one in places)), None)
 
 
-def far_end(branch: Branch, last: Point, beyond: Point, heading: float) -> Point | None:
-    """The other end of the stretch that begins at `last`, found by following `beyond` back.
+def way_back(branch: Branch, last: Point, beyond: Point, heading: float) -> list[Point]:
+    """The points from the other end of the stretch that begins at `last`, up to `beyond`.
 
-    That belongs to another branch unless it gets to the same place, and no further.
+    That is followed back. It is on another branch, and there are no points, unless it gets to the
+    same place and no further.
     """
-    edge = beyond
+    way, edge = [beyond], beyond
     for point in branch.points_after(beyond, -heading):
         turned = (point.place - edge.place) * heading > 0
         if turned or (last.place - point.place) * heading > _SAME_PLACE:
-            return None
+            return []
+        if abs(way[0].place - last.place) > _SAME_PLACE:
+            way.insert(0, point)
         edge = point
-    return edge if abs(edge.place - last.place) <= _SAME_PLACE and edge is not beyond else None
+    return way if abs(way[0].place - last.place) <= _SAME_PLACE else []

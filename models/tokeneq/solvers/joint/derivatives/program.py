@@ -64,7 +64,7 @@ def _groups(terms: AlikeTerms, columns: Indices) -> Iterator[_Group]:
         yield _Group(terms, columns)
         return
     for given, chosen in by_key(map(bytes, np.ascontiguousarray(columns.T < 0))):
-        some = AlikeTerms(terms.shape, *(part[..., chosen] for part in terms[1:]))
+        some = AlikeTerms._make([terms.shape, *(part[..., chosen] for part in terms[1:])])
         yield _Group(some, columns[:, chosen], {leaf for leaf, flag in enumerate(given) if flag})
 
 
