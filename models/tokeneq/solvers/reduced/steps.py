@@ -72,7 +72,13 @@ def find_root(
         linearisation, step = _newton_step(point, reach)
         if _settled(point, step, loose):
             return Root(point, linearisation, step, True)
-        if _cleared(point, 1e-9):  # some price is not determined, so the step is all rounding
+        if _cleared(point, 1e-9):
+            # Near a fold the step still helps. If a price is not determined, it is all rounding.
+            near = step.size < 1e-3 and count < most_steps
+            better = system.evaluate(step.taken(point.prices)) if near else point
+            if better.distance < point.distance / 2:
+                point = two_sided(better)
+                continue
             return Root(point, linearisation, Step._make(0 * part for part in step), True)
         if not np.isfinite(step.size) or count == most_steps:
             break
