@@ -30,7 +30,7 @@ def ipopt_attempt(
         plans.insert(0, _QUICK_WARM)
     elif close or is_near(economy, start):
         plans.insert(0, _QUICK_COLD)
-    if not all(family.insatiable for family in economy.markets[0].families):
+    if any((market.wanted & ~market.scarce).any() for market in economy.markets):
         plans.append(plans[0]._replace(all_goods_scarce=True))
     for plan in plans:
         yield from _with_rescaling(economy, start, plan, search)

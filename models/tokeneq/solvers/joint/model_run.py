@@ -41,8 +41,8 @@ class ModelRun:
         with PauseGC(), suppress(ArithmeticError, InfeasibleConstraintException):
             self._assembly = assemble(economy, start_at(economy, start), search.formulation)
             self._problem = problem = penalty_form(self._assembly.model)
-            if plan.all_goods_scarce and not _forbid_gluts(problem):
-                return
+            if plan.all_goods_scarce:
+                _forbid_gluts(problem)
             if plan.options is None:
                 run = run_smoothed(problem, search)
             else:
@@ -78,8 +78,8 @@ class ModelRun:
                 yield proposal._replace(outcome=settled)
 
 
-def _forbid_gluts(problem: PenaltyProblem) -> bool:
-    """Make every market clear exactly. False if none could have done otherwise."""
+def _forbid_gluts(problem: PenaltyProblem) -> None:
+    """Make every market clear exactly."""
     pairs, problem.pairs = problem.pairs, []
     for pair in pairs:
         (excess, *_), (price, *_) = pair
@@ -87,4 +87,3 @@ def _forbid_gluts(problem: PenaltyProblem) -> bool:
             excess.fix(0.0)
         else:
             problem.pairs.append(pair)
-    return len(problem.pairs) < len(pairs)

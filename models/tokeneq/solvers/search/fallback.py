@@ -12,11 +12,11 @@ from tokeneq.solvers.search.attempt import checked_attempt, rough_attempt
 from tokeneq.solvers.search.easier import easier_economy
 from tokeneq.solvers.search.interface import Method
 from tokeneq.solvers.search.path import follow
-from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_outcome
+from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, even_prices, rough_outcome
 from tokeneq.solvers.search.state import Search
 
-_SEEDED_STARTS = 18
-_SPREADS = (1.0, 0.4, 2.5)  # of the starts, in log prices
+_SEEDED_STARTS = 24
+_SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
 
 def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
@@ -53,12 +53,12 @@ def _from_seeded_starts(
     methods: Sequence[Method], economy: Economy, search: Search
 ) -> Equilibrium | None:
     """Price adjustment leads away from an unstable equilibrium, so most starts have none."""
-    centres = [rough_outcome(economy, None, steps).prices for steps in (ADJUSTMENT_STEPS, 0)]
+    centres = even_prices(economy), rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
     random = np.random.default_rng(0)
     for count in range(_SEEDED_STARTS):
         search.carry_on(f"seeded start {count + 1}")
-        prices = centres[count % 2] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
+        prices = centres[count % 4 == 1] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
         for method in methods:
-            if result := checked_attempt(method, economy, prices, search, close=count % 5 > 0):
+            if result := checked_attempt(method, economy, prices, search, close=count % 5 < 4):
                 return result
     return None

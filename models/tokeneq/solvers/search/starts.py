@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tokeneq.arrays import Floats
 from tokeneq.economy.demand.choices import quantities
 from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.economy import Economy
@@ -20,7 +21,8 @@ from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.search.interface import Guess
 
 ADJUSTMENT_STEPS = 10
-_FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which no price falls to 0
+_FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which adjustment drives no price to 0
+_USUAL_TURNOVER = 0.3  # the share of supply that is traded
 _Nest = TypeVar("_Nest", Tree, Branch)
 
 
@@ -43,7 +45,8 @@ def rough_outcome(economy: Economy, guess: Guess, steps: int) -> Outcome:
         np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
     )
     over_time = economy.has_periods and (economy.policy.loans or economy.can_hoard)
-    for span, system in ReducedSystem.of(economy, partial(_smooth_tree, over_time=over_time)):
+    tree_of = partial(_tree, over_time=over_time, soften=steps > 0)
+    for span, system in ReducedSystem.of(economy, tree_of):
         if guess is None:
             prices = first_guess(system)
         elif isinstance(guess, Outcome):
@@ -54,9 +57,20 @@ def rough_outcome(economy: Economy, guess: Guess, steps: int) -> Outcome:
     return outcome
 
 
-def _smooth_tree(family: Utility, tastes: Tastes, over_time: bool) -> Tree:
+def even_prices(economy: Economy) -> Floats:
+    """By period: prices that ignore tastes, and give each good's supply the same value."""
+    markets = economy.markets
+    taxes = np.array([_USUAL_TURNOVER * market.wedges @ market.wanted for market in markets])
+    issued = np.array([market.tokens_issued for market in markets])
+    values = np.divide(issued, taxes, out=np.ones(len(taxes)), where=issued * taxes > 0)
+    units = np.array([market.wanted / np.maximum(market.supply, 1e-300) for market in markets])
+    prices: Floats = values[:, None] * units
+    return prices
+
+
+def _tree(family: Utility, tastes: Tastes, over_time: bool, soften: bool) -> Tree:
     if (tree := family.tree(tastes, over_time)) is not None:
-        return _softened(tree)
+        return _softened(tree) if soften else tree
     log_weights, elasticities = family.nearest_ces(tastes)
     return Tree(slice(None), (), elasticities, log_weights.T * elasticities)
 
