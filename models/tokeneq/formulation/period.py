@@ -12,6 +12,7 @@ from tokeneq.formulation.components import Expr, new_variable
 from tokeneq.formulation.start import Start
 
 _LEAST_TRADE_SCALE = 1e-4  # of wealth, for a trader who hardly trades at the start
+_ROUGH_SCALE = 0.1  # of a trader's turnover
 _MOST_TRADE_SCALE = 1e3  # of all the trade in a good at the start
 
 
@@ -90,6 +91,11 @@ class Period:
         in_thin_market = _MOST_TRADE_SCALE * volumes / market.counts[:, None]
         plausible = np.minimum(plausible, np.where(volumes > 0, in_thin_market, np.inf))
         self.trade_scales = np.minimum(stocks, plausible)
+        if start.rough:  # a good that a trader shuns at the start may end as their best buy
+            affordable = _ROUGH_SCALE * self.budget_scales[:, None] / prices
+            floor = np.minimum(affordable, market.supply / market.counts[:, None])
+            self.stocks = np.maximum(stocks, floor)
+            self.trade_scales = np.maximum(self.trade_scales, floor)
         self.market_scales = market.counts @ (
             self.trade_scales * (self.wants | (market.endowments > 0))
         )

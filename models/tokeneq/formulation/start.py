@@ -17,3 +17,4 @@ class Start:
     places: Floats  # θ, by trader and good
     present_values: Floats  # of a token
     hoards: Floats
+    rough: bool = False  # whether the sizes of trades may be far from their last

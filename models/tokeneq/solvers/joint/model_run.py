@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ class ModelRun:
         search.carry_on("building the model")
         # The collector would walk the growing model again and again.
         with PauseGC(), suppress(ArithmeticError, InfeasibleConstraintException):
-            self._assembly = assemble(economy, start_at(economy, start), search.formulation)
+            first = replace(start_at(economy, start), rough=plan.options is None)
+            self._assembly = assemble(economy, first, search.formulation)
             self._problem = problem = penalty_form(self._assembly.model)
             if plan.all_goods_scarce:
                 _forbid_gluts(problem)
