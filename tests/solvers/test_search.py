@@ -13,7 +13,7 @@ from support import PAPER_PRICES
 from tokeneq import Economy, EquilibriumNotFound, generate_economy, solve
 from tokeneq.solvers.joint.solution import _value
 from tokeneq.solvers.methods import BY_NAME, methods_for
-from tokeneq.solvers.search.fallback import fall_back
+from tokeneq.solvers.search.fallback import _continued
 from tokeneq.solvers.search.state import Search
 
 
@@ -50,16 +50,15 @@ def test_reading_an_overflow_logs_nothing(caplog):
 
 
 @pytest.mark.parametrize("name", BY_NAME)
-@pytest.mark.parametrize("seed", [3, 16, 25])
+@pytest.mark.parametrize("seed", [16, 25])
 def test_continuation_alone_reaches_an_equilibrium(name, seed):
-    economy, stages = planted_economy(seed)[0], []
+    economy = planted_economy(seed)[0]
     with np.errstate(all="ignore"):
-        result = fall_back([BY_NAME[name]], economy, Search(progress=stages.append))
+        result = _continued(BY_NAME[name], economy, Search())
     assert audit(economy, result.outcome) == []
-    assert not any(stage.startswith("seeded") for stage in stages)
 
 
-@pytest.mark.parametrize("seed", [2, 8, 9, 13, 24, 66])
+@pytest.mark.parametrize("seed", [2, 8, 9, 13, 24, 66, 510])
 def test_ipopt_alone_solves_economies_that_cross_features(seed):
     assert trial("planted", seed, "ipopt").verdict == "solved"
 

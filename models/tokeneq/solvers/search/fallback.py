@@ -1,6 +1,7 @@
-"""What is tried when every method's first attempt fails: continuation, and then seeded starts."""
+"""What is tried when every method's first attempt fails, in order of cost."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +21,21 @@ _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
 
 def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
-    continued = (_continued(method, economy, search) for method in methods)
-    return next(filter(None, continued), None) or _from_seeded_starts(methods, economy, search)
+    tries = [
+        *(partial(_after_long_adjustment, method) for method in methods if not method.reference),
+        *(partial(_continued, method) for method in methods),
+        partial(_from_seeded_starts, methods),
+    ]
+    return next(filter(None, (one(economy, search) for one in tries)), None)
+
+
+def _after_long_adjustment(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
+    """Along a chain of markets, a step of price adjustment carries news only one link."""
+    outcome = None
+    for _ in range(min(1 + economy.shape[0] * economy.shape[2] // 10, 10)):
+        search.carry_on("adjusting prices")
+        outcome = rough_outcome(economy, outcome, 10 * ADJUSTMENT_STEPS)
+    return checked_attempt(method, economy, outcome, search, close=True)
 
 
 def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
@@ -57,7 +71,9 @@ def _from_seeded_starts(
     random = np.random.default_rng(0)
     for count in range(_SEEDED_STARTS):
         search.carry_on(f"seeded start {count + 1}")
-        prices = centres[count % 4 == 1] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
+        prices = centres[count % 4 == 1] * random.lognormal(
+            0, _SPREADS[count % 3], centres[0].shape
+        )
         for method in methods:
             if result := checked_attempt(method, economy, prices, search, close=count % 5 < 4):
                 return result

@@ -9,6 +9,7 @@ from tokeneq.arrays import Floats
 from tokeneq.economy.demand.choices import quantities
 from tokeneq.economy.demand.tree import Branch, Tree
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import log_valuations, money_values
@@ -23,6 +24,7 @@ from tokeneq.solvers.search.interface import Guess
 ADJUSTMENT_STEPS = 10
 _FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which adjustment drives no price to 0
 _USUAL_TURNOVER = 0.3  # the share of supply that is traded
+_RELIEF = 0.01  # of the value of a trader's needs and endowment, for each wanted good
 _Nest = TypeVar("_Nest", Tree, Branch)
 
 
@@ -116,13 +118,27 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
                 cohort.opens, -1, 0
             )
     system.restore_transfers(trades)
-    for one, surplus, traded in zip(system.markets, holdings, trades, strict=True):
+    for one, selling, surplus, traded in zip(
+        system.markets, terms.prices, holdings, trades, strict=True
+    ):
+        _relieve(one, selling, surplus, traded)
         one.add_subsistence(surplus, traded)
     quoted = market.quoted_prices(terms.prices)
     values = terms.token_values if system.monetary else np.array(list(map(market.unit, quoted)))
     outcome.prices[span] = quoted / values[:, None]
     if system.saving is Saving.LOANS:
         outcome.interest_rates[:-1] = values[:-1] / values[1:] - 1
+
+
+def _relieve(market: Market, prices: Floats, surplus: Floats, trades: Floats) -> None:
+    """Give a little to one whose needs or poll tax take all, or a token has no finite value."""
+    wants = (market.weights > 0) & (prices > 0)
+    if (destitute := ~(wants & (surplus > 0)).any(axis=1)).any():
+        needs = 0.0 if market.subsistence is None else market.subsistence @ prices
+        gifts = _RELIEF * (needs + market.endowments @ prices) * destitute
+        extra = np.divide(gifts[:, None], prices, out=np.zeros(market.shape), where=wants)
+        surplus += extra
+        trades += extra
 
 
 def start_at(economy: Economy, outcome: Outcome) -> Start:
