@@ -30,7 +30,7 @@ ODD_BYTES = [b'"', b' "', b'""', b"\r", b"\n", b"\r\n", b",", b" ", b"\xff", b"\
 def sound_rows(draw):
     name = draw.choice(["t{}", "{}", "00{}", "New Town {}", "Zoë {}"]).format
     number = draw.choice([lambda: repr(draw.random()), lambda: str(draw.randrange(1, 2030))])
-    traders = [name(k) for k in range(draw.choice([1, 3, 35, 70]))]
+    traders = [name(k) for k in range(draw.choice([1, 3, 35, 110]))]
     form = draw.choice(["wide", "wide", "long", "dated", "turned", "counted"])
     if form == "long":
         rows = [[trader, good, number()] for trader in traders for good in "xy"]
@@ -46,11 +46,16 @@ def sound_rows(draw):
 
 def saved(rows, draw):
     """As some program would save them, often with a few slips."""
-    rows, slips = [list(row) for row in rows], draw.choices("ncclbe", k=draw.choice([0, 1, 1, 2]))
+    rows, slips = [list(row) for row in rows], draw.choices("ncclbefg", k=draw.choice([0, 1, 1, 2]))
     for slip in slips:
         row = rows[draw.choice([-1, draw.randrange(len(rows))])]
         if slip in "nc":
             row[draw.randrange(len(row))] = draw.choice(NUMBERS if slip == "n" else ODD_CELLS)
+    blanks = [""] * (len(rows[0]) - 1)
+    if "f" in slips:  # a footnote as a spreadsheet saves it, as wide as the data
+        rows.append([draw.choice(["Source: a survey", "* rounded up", "t999"]), *blanks])
+    if "g" in slips:  # a gap, in a long file far from both ends
+        rows.insert(min(40, len(rows) // 2 + 1), [draw.choice(["", " "]), *blanks])
     rows = [[*row, ""] for row in rows] if "e" in slips else rows
     file, ending = io.StringIO(), draw.choice(["\n", "\r\n"])
     quoting = draw.choice([csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
@@ -119,7 +124,7 @@ def agree(seed, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::tokeneq.InputNote")
 def test_both_paths_agree(monkeypatch):
-    assert 80 < sum(agree(seed, monkeypatch) for seed in range(160)) < 150
+    assert 60 < sum(agree(seed, monkeypatch) for seed in range(160)) < 150
 
 
 def test_arrow_takes_no_number_that_we_would_read_otherwise(monkeypatch):
