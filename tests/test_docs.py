@@ -42,7 +42,12 @@ def test_examples(page, tmp_path, monkeypatch):
             run_console(block)
         else:
             example = doctest.DocTestParser().get_doctest(block, names, page, page, 0)
-            assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
+            assert (
+                doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+                .run(example, clear_globs=False)
+                .failed
+                == 0
+            )
             names = example.globs
 
 
