@@ -80,13 +80,21 @@ class Market:
         """Endowments beyond subsistence; negative where a trader must buy."""
         return self.surplus(self.endowments)
 
+    @cached_property
+    def for_sale(self) -> Floats:
+        """By good, the size of its market: what owners can spare, or the supply if that is none."""
+        if self.subsistence is None:
+            return self.supply
+        spared = self.counts @ np.maximum(self.spare, 0.0)
+        return np.where(spared > 0, spared, self.supply)
+
     def surplus(self, holdings: Floats) -> Floats:
         return holdings if self.subsistence is None else holdings - self.subsistence
 
     def add_subsistence(self, surplus: Floats, trades: Floats) -> None:
         """Turn a surplus into holdings, in place. What is not traded is the endowment exactly."""
         if self.subsistence is not None:
-            surplus += self.subsistence
+            np.maximum(surplus + self.subsistence, 0.0, out=surplus)
             np.copyto(surplus, self.endowments, where=trades == 0)
 
     @cached_property

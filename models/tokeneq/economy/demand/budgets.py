@@ -68,6 +68,7 @@ class Budgets:
         self.delays = np.zeros(len(money))  # added to the shifts of rows that a pool takes later
         self.scales = np.full(len(money), NOTHING)
         self.spending = Spending(*np.zeros((3, len(money))))
+        self.unmet = np.zeros(len(money))  # the cost of the subsistence that a plan goes without
         worth, wedges = demand.worth, demand.wedges
         self._least_wealth = money + worth.sum(axis=0)
         self.wealth: Floats = self._least_wealth + wedges @ worth  # at buying prices
@@ -108,6 +109,33 @@ class Budgets:
         find_roots(measure, rows, start, low, high)
 
     def plan(self) -> Plan:
+        plan = self._balanced_plan()
+        return self._rationed(plan) if self.demand.has_needs else plan
+
+    def _rationed(self, plan: Plan) -> Plan:
+        """One who cannot subsist buys the same share of everything lacking, as far as money goes.
+
+        That is no equilibrium, but it keeps Walras' law at the prices that a solver passes through.
+        """
+        demand, pools = self.demand, self.pools
+        deficits = -pools.sums(self._least_wealth)
+        if not (deficits > 0).any():
+            return plan
+        lacking = np.maximum(-demand.worth, 0.0) * (deficits > 0)
+        costs = (1 + demand.wedges) @ lacking
+        rationed = pools.sums(costs) > 0
+        cuts = np.where(rationed, np.minimum(deficits / pools.sums(costs), 1.0), 0.0)
+        self.unmet = cuts * costs
+        self.spending.net[:] -= self.unmet
+        self.spending.slope[:] += costs * (cuts < 1)
+        demand.elasticities = np.where(rationed, 0.0, demand.elasticities)
+        return plan._replace(
+            values=plan.values - cuts * lacking,
+            trades=plan.trades - cuts * lacking,
+            growth=plan.growth + (cuts < 1) * lacking,
+        )
+
+    def _balanced_plan(self) -> Plan:
         """The last digits of a budget are balanced on the trades, which z is too coarse to do."""
         demand, pools = self.demand, self.pools
         trades = demand.values - demand.worth

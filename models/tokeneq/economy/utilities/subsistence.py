@@ -57,12 +57,12 @@ class WithSubsistence(Utility):
         return usual.money_value_bounds(tastes, margins)
 
     def demand(self, tastes: Tastes, budget: Budget) -> tuple[Floats, Floats] | None:
-        """One who cannot afford the needs holds just those, and overspends."""
+        """One who cannot afford the needs holds less than them."""
         spare = budget._replace(endowments=budget.endowments - _needs(tastes))
         if (best := self.usual.demand(tastes, spare)) is None:
             return None
         surplus, trades = best
-        return np.where(trades == 0, budget.endowments, surplus + _needs(tastes)), trades
+        return np.where(trades == 0, budget.endowments, np.maximum(surplus + _needs(tastes), 0)), trades
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree | None:
         return self.usual.tree(tastes, over_time)

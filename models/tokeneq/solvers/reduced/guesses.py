@@ -46,14 +46,20 @@ def _discounted(system: ReducedSystem, log_prices: Floats) -> Prices:
     return Prices(log_prices + tokens[:, None], tokens * system.monetary)
 
 
-def given_prices(system: ReducedSystem, quoted: Floats, present: Floats | None = None) -> Prices:
-    """From quoted prices by period, of which some may be missing, and `present` token values."""
+def given_prices(
+    system: ReducedSystem, quoted: Floats, present: Floats | None = None, dealer: float = 1.0
+) -> Prices:
+    """From quoted prices by period, of which some may be missing, and `present` token values.
+
+    A free good starts about where a dealer of this size would take up its glut.
+    """
     selling = system.markets[0].selling_prices(quoted)
     usable = np.isfinite(selling) & (selling > 0) & system.priced
     if not usable.any(axis=1).all():
         return first_guess(system)
     least = np.where(usable, selling * system.supply, np.inf).min(axis=1, keepdims=True)
     floors = np.where(system.priced, 1e-3 * least / system.supply, 1.0)
+    floors[system.may_be_free & (selling == 0)] *= dealer
     log_prices = np.log(np.where(usable, selling, floors))
     if present is None or system.saving is not Saving.LOANS:
         return _discounted(system, log_prices)

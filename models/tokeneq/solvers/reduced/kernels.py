@@ -143,6 +143,8 @@ def fused_holdings(cohort: Cohort, terms: Terms) -> Floats | None:
     given = _frozen(tree.log_demands, tree.elasticities, cohort.endowments[:, 0].T, money)
     holdings, scales = np.empty(given[2].shape), np.empty(len(money))
     _choose(*given, *_frozen(terms.log_prices[0], terms.prices[0], terms.wedges), holdings, scales)
+    if not np.isfinite(scales).all() and given[2].min() < 0:  # someone cannot subsist
+        return None
     cohort.start_scales_at(scales)
     return holdings
 

@@ -93,6 +93,6 @@ def _root(
         return solve_system(system, sampled_guess(system), report, patient)
     if not isinstance(guess, Outcome):
         return solve_system(system, given_prices(system, guess[span]), report, patient, 1e-3)
-    prices = given_prices(system, guess.prices[span], guess.present_values[span])
+    prices = given_prices(system, guess.prices[span], guess.present_values[span], nearness**2)
     system.start_from_bundles(prices, guess.holdings[span], nearness)
     return solve_system(system, prices, report, patient, nearness**2)

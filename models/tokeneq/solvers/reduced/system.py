@@ -54,7 +54,7 @@ class ReducedSystem:
         self._tree_of = tree_of
         self.wedges = first.wedges
         self.priced: Flags = np.array([market.wanted for market in markets])
-        self.supply = np.array([market.supply for market in markets])
+        self.supply = np.array([market.for_sale for market in markets])
         self.issued = np.array([market.tokens_issued for market in markets])
         self.monetary = bool(self.issued.any())
         self._money = np.array([market.money for market in markets])

@@ -25,6 +25,7 @@ ADJUSTMENT_STEPS = 10
 _FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which adjustment drives no price to 0
 _USUAL_TURNOVER = 0.3  # the share of supply that is traded
 _RELIEF = 0.01  # of the value of a trader's needs and endowment, for each wanted good
+_START_SURPLUS = 0.3  # of the cost of what a trader lacks for subsistence
 _Nest = TypeVar("_Nest", Tree, Branch)
 
 
@@ -108,7 +109,13 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
     holdings, trades = outcome.holdings[span], outcome.trades[span]
     for cohort in system.cohorts:
         units, owned = cohort.by_row(np.where(system.priced, terms.prices, 1.0)), cohort.endowments
-        chosen = quantities(cohort.choose(terms)[1], units, owned.reshape(len(owned), -1))
+        budgets, plan = cohort.choose(terms)
+        if budgets.unmet.any():  # the model needs a start above subsistence, so money is made up
+            lacking = np.maximum(-budgets.demand.worth, 0.0).sum(axis=0) * (budgets.unmet > 0)
+            relief = (budgets.unmet + _START_SURPLUS * lacking).reshape(cohort.money.shape)
+            cohort.money = cohort.money + relief / terms.token_values[:, None]
+            plan = cohort.choose(terms)[1]
+        chosen = quantities(plan, units, owned.reshape(len(owned), -1))
         at = slice(None), cohort.traders
         holdings[at], trades[at] = (one.reshape(owned.shape).transpose(1, 2, 0) for one in chosen)
         if system.saving is Saving.OWN_HOARDS:
