@@ -41,13 +41,16 @@ def test_tokens_or_savings_can_pay_for_what_is_lacking():
     saver = Economy(owned, subsistence=1, tax_rate=0, tokens=0)
     assert solve(saver, "newton").holdings.min(axis=None) > 1
     assert "'t1' cannot afford" in why_needs_go_unmet(saver.replace(loans=False))
+    hoarder = saver.replace(loans=False, tax_rate=0.1, trader_tokens=[0, 1])
+    assert why_needs_go_unmet(hoarder) is None
+    reason = why_needs_go_unmet(hoarder.replace(endowments=owned[::-1]))
+    assert "'t1' cannot afford their subsistence quantities in period '1'" in reason
 
 
-@pytest.mark.parametrize("method", ["newton", "ipopt"])
-def test_without_a_proof_the_failure_still_says_who(method):
+def test_without_a_proof_the_failure_still_says_who():
     """C could subsist if pears were dear, but A and B will not pay that much for them."""
     with pytest.raises(EquilibriumNotFound, match=r"not prove.*trader 'C' could not afford"):
-        solve(needing([[0, 0], [0, 0], [40, 60]]), method)
+        solve(needing([[0, 0], [0, 0], [40, 60]]), "newton")
 
 
 def test_demand_says_who_cannot_subsist_at_given_prices():

@@ -72,7 +72,7 @@ def test_nests_with_the_elasticity_above_them_change_nothing(utility):
 
 @pytest.mark.parametrize(("method", "formulation"), WAYS)
 def test_a_whole_smooth_nest_can_be_free_within_fixed_proportions(method, formulation):
-    """Jam or honey is plentiful, so two thirds of income goes on the 3 loaves and the rest on tea."""
+    """Spreads are plentiful, so two thirds of income goes on 3 loaves and the rest on tea."""
     economy = Economy(
         [[30, 20, 1, 1], [20, 40, 2, 3]],
         [0.5, 0.5, 1, 1],
@@ -122,7 +122,8 @@ def failing(economy, prices, holdings):
 
 
 def test_the_check_sees_waste_and_a_wrong_mix_inside_fixed_proportions():
-    economy = MEALS.replace(nests={"food": 0}).walrasian()
+    economy = MEALS.replace(nests={"food": 0}, endowments=MEALS.endowments.assign(bread=55))
+    economy = economy.walrasian()
     result = solve(economy, "newton")
     prices, wasteful = result.prices, result.holdings.copy()
     wasteful.loc["A", "bread"] *= 1 + 1e-6

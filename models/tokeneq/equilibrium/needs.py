@@ -49,11 +49,16 @@ def why_needs_go_unmet(economy: Economy) -> str | None:
                 f"{listed(economy.traders[market.spare[:, good] < 0])}. Lower the subsistence "
                 "quantities, or raise the endowments."
             )
-    spans = [([market], when) for market, when in zip(markets, dates, strict=True)]
-    if economy.periods_are_linked:  # an endless cycle may begin with savings, so has no such budget
-        spans = [] if economy.ring else [(list(markets), "")]
-    for span, when in spans:
-        if (who := _never_able(span)).size:
+    spans = [([market], when, True) for market, when in zip(markets, dates, strict=True)]
+    if economy.has_periods and (economy.policy.loans or economy.can_hoard):
+        if economy.ring:  # an endless cycle may begin with savings
+            return None
+        spans = [(list(markets), "", True)]
+        if not economy.policy.loans:  # the first period must pay for itself, but may hoard tokens
+            spans.append(([markets[0]], dates[0], False))
+    for span, when, collected in spans:
+        if (who := _never_able(span, collected)).size:
+            taxed = collected and not economy.is_walrasian
             names = listed(economy.traders[who])
             return (
                 f"There is no equilibrium: traders {names} cannot all afford their subsistence "
@@ -61,7 +66,7 @@ def why_needs_go_unmet(economy: Economy) -> str | None:
                 else f"There is no equilibrium: trader {names} cannot afford their subsistence "
             ) + (
                 f"quantities{when}, at any prices"
-                f"{'' if economy.is_walrasian else ' at which the tax can collect the tokens'}. "
+                f"{' at which the tax can collect the tokens' * taxed}. "
                 "What they must buy costs more than their money and all that they can spare. "
                 "Lower those quantities, or give them more goods or money."
             )
@@ -85,11 +90,12 @@ def _budget_rows(market: Market, traders: Indices) -> Floats:
     return rows
 
 
-def _never_able(markets: Sequence[Market]) -> Indices:
+def _never_able(markets: Sequence[Market], collected: bool) -> Indices:
     """Traders who cannot all subsist on one budget each over these periods; none if not proved.
 
-    Each budget, and each period's tax, is an inequality row · (prices, token values) ≤ 0. A sum of
-    rows with no negative entry, and a positive one where the price must be, contradicts them.
+    Each budget is an inequality row · (prices, token values) ≤ 0, and so is the tax if all tokens
+    must be `collected`. A sum of rows with no negative entry, and a positive one where the price
+    must be, contradicts them.
     """
     exposed = np.any([(m.spare < 0).any(axis=1) | (m.money < 0) for m in markets], axis=0)
     needy = np.any([m.subsistence.any(axis=1) for m in markets if m.subsistence is not None], 0)
@@ -115,7 +121,9 @@ def _never_able(markets: Sequence[Market]) -> Indices:
         return traders[hopeless][:1]
     neediest = np.sort(traders[np.argsort(-scores)[: max(_MOST_CELLS // len(positive), 2)]])
     rows = budgets(neediest)
-    if monetary:  # the tax collects all tokens, and falls on no more than what can be spared
+    if (
+        monetary and collected
+    ):  # the tax collects all tokens, and falls on no more than what can be spared
         taxes = [
             np.append(-m.wedges * (m.counts @ np.maximum(m.spare, 0.0)), m.tokens_issued)
             for m in markets

@@ -62,7 +62,8 @@ class WithSubsistence(Utility):
         if (best := self.usual.demand(tastes, spare)) is None:
             return None
         surplus, trades = best
-        return np.where(trades == 0, budget.endowments, np.maximum(surplus + _needs(tastes), 0)), trades
+        holdings = np.maximum(surplus + _needs(tastes), 0.0)
+        return np.where(trades == 0, budget.endowments, holdings), trades
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree | None:
         return self.usual.tree(tastes, over_time)
