@@ -122,8 +122,7 @@ def failing(economy, prices, holdings):
 
 
 def test_the_check_sees_waste_and_a_wrong_mix_inside_fixed_proportions():
-    economy = MEALS.replace(nests={"food": 0}, endowments=MEALS.endowments.assign(bread=55))
-    economy = economy.walrasian()
+    economy = MEALS.replace(nests={"food": {"traders": {"A": 0, "B": 0}}}).walrasian()
     result = solve(economy, "newton")
     prices, wasteful = result.prices, result.holdings.copy()
     wasteful.loc["A", "bread"] *= 1 + 1e-6
