@@ -109,6 +109,19 @@ def test_the_path_crosses_a_value_that_has_a_range_of_equilibria():
     assert (traced.ending.reason, "Prices jump" in traced.notes[0]) == ("span", True)
 
 
+def test_rounding_at_the_edge_of_such_a_range_is_no_fold(paper):
+    linear = paper.replace(utility="linear", weights=[[1, 2], [1, 1.2], [2, 1]])
+    traced = trace(linear, {"tax_rate": (0.668, 0.666)}, kinks=False)
+    assert (traced.folds, traced.ending.reason) == ([], "span")
+    assert "Prices jump at tax_rate = 0.66666" in traced.notes[0]
+
+
+def test_a_loss_of_stability_without_a_fold_is_told():
+    traced = trace(tokeneq.example("three-equilibria"), {"elasticity": (0.5, 0.2)})
+    assert (traced.folds, "Stability changes" in traced.notes[0]) == ([], True)
+    assert traced.path["stable"].iloc[[0, -1]].tolist() == [True, False]
+
+
 def test_periods_by_ipopt_agree_with_newton():
     economy, vary = tokeneq.example("two-weeks"), {"tokens": "6:6.01:log"}
     traced = trace(economy, vary, "ipopt", kinks=False, time_limit=0.5)

@@ -22,7 +22,7 @@ def test_indices_match_the_formula_for_a_product(study):
     variances, whole = square - mean**2, square.prod() - mean.prod() ** 2
     found = study.indices.set_index("outcome").loc["price[apples]"]
     assert found["parameter"].tolist() == ["tokens", "supply[apples]", "discount"]
-    for column, others in (("first_order", mean**2), ("total", square)):
+    for column, others in (("first_order", mean**2), ("total_order", square)):
         errors = np.abs(found[column] - [*(variances * others[::-1] / whole), 0])
         assert (errors < 0.04).all()
         assert (errors <= found[f"{column}_error"] + 1e-9).all()
@@ -31,9 +31,9 @@ def test_indices_match_the_formula_for_a_product(study):
 def test_tokens_alone_drive_the_other_price_and_nothing_real(study):
     indices = study.indices.set_index("outcome")
     tokens, *others = indices.loc["price[pears]"].to_dict("records")
-    assert abs(tokens["total"] - 1) < tokens["total_error"] < 0.15
-    assert [one["total"] for one in others] == pytest.approx([0, 0], abs=1e-12)
-    assert indices.loc["trade_lost", "total"].isna().all()  # it does not vary at all
+    assert abs(tokens["total_order"] - 1) < tokens["total_order_error"] < 0.15
+    assert [one["total_order"] for one in others] == pytest.approx([0, 0], abs=1e-12)
+    assert indices.loc["trade_lost", "total_order"].isna().all()  # it does not vary at all
     assert len(study.results) == 128 * 5
     assert (study.quantiles["points"] == 256).all()
 
@@ -52,7 +52,7 @@ def test_points_without_an_equilibrium_are_told(paper):
     with pytest.warns(InputNote, match="gave no equilibrium.*left empty"):
         study = sweep(paper, {"tax_rate": (0.5, 1.5)}, sample="sobol", points=4, indices=True)
     assert (study.quantiles["points"] == 4).all()
-    assert study.indices["total"].isna().all()
+    assert study.indices["total_order"].isna().all()
 
 
 @pytest.mark.parametrize(("sample", "points"), [("lhs", 8), ("sobol", 12), (None, None)])

@@ -14,7 +14,7 @@ from tokeneq.studies.options import Sample
 from tokeneq.studies.outcomes import outcome_blocks
 
 _LEVELS = {"min": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1}
-_INDICES = ("first_order", "first_order_error", "total", "total_error")
+_INDICES = ("first_order", "first_order_error", "total_order", "total_order_error")
 _RESAMPLES = 100
 # An outcome that varies by less than these does so only by the solver's rounding.
 _RELATIVE_NOISE, _NOISE = 1e-7, 1e-12

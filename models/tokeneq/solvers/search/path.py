@@ -16,6 +16,7 @@ from tokeneq.equilibrium.outcome import Outcome
 _FURTHEST_GUESS = 5.0  # in log prices
 _REACHES_PAST_A_FOLD = (2.0, 6.0)  # in lengths of the last move
 _CLEAR_OF_A_FOLD = 1e-5  # nearer than this, a solver may not tell the two branches apart
+_SAME_PRICES = 3e-6  # in logs; the check lets a badly determined price wander
 _SLIGHT_MISS = 2e-3  # in log prices; a kink makes any guess miss by a share of the move
 
 
@@ -72,7 +73,9 @@ def follow(
                 return
             (place, outcome), heading, behind = past, -heading, []
             step = abs(here.place - place)
-        behind = [stop for stop in behind if abs(stop.place - place) < _CLEAR_OF_A_FOLD] + [here]
+        behind.append(here)
+        while len(behind) > 1 and abs(behind[1].place - place) > _CLEAR_OF_A_FOLD:
+            del behind[0]
         here = Stop(place, outcome)
         yield here
         if place in (0, 1):
@@ -96,7 +99,7 @@ def _past_fold(
             if (
                 outcome is not None
                 and _distance(here.outcome, outcome) <= reach * longest_move
-                and _distance(before.outcome, outcome) > max(moved / 2, 1e-8)
+                and _distance(before.outcome, outcome) > max(moved / 2, _SAME_PRICES)
                 and _trade_gap(before.outcome, outcome) > traded / 10
             ):
                 return Stop(before.place, outcome)

@@ -14,6 +14,7 @@ from tokeneq.solvers.methods import BY_NAME, methods_for, needs_no_model
 from tokeneq.solvers.search.attempt import checked_attempt
 from tokeneq.solvers.search.interface import Guess
 from tokeneq.solvers.search.path import Stop, follow
+from tokeneq.solvers.search.starts import rough_is_exact
 from tokeneq.solvers.search.state import Proposal, Search
 from tokeneq.solvers.solve import refuse_if_disproved, solve, solve_nearby
 from tokeneq.studies.parameters import Changes, Parameter
@@ -22,8 +23,8 @@ from tokeneq.studies.variants import Variants
 
 FIRST_STEP = 1e-3
 MOST_TRIES = 5000
-# Of the span. Ipopt stops at the check's tolerance, where Newton goes on to the last digits.
-_RESOLUTIONS = {"newton": 1e-10, "ipopt": 1e-7}
+# Of the span. Only Newton, with demand a function of prices, goes on to the last digits.
+_FINE, _COARSE = 1e-10, 1e-7
 _HAIRS_BREADTH, _CLEARED = 5e-8, 1e-10
 
 
@@ -53,13 +54,22 @@ class Branch:
         self._variants, self._asked = Variants(economy.settings()), method
         name = "newton" if method == "auto" and needs_no_model(economy) else method
         chosen = BY_NAME[methods_for(economy, name, search.formulation)[0].name]
-        self.resolution, self.tries = _RESOLUTIONS[chosen.name], 0
+        fine = chosen.name == "newton" and rough_is_exact(economy)
+        # A narrow span gives the solver no more digits.
+        size = min(abs(span.low), abs(span.high))
+        narrowness = np.clip(0.2 * size / abs(span.high - span.low), 1, 1e3)
+        self.resolution, self.tries = float(narrowness) * (_FINE if fine else _COARSE), 0
 
         def converged(*arguments: Any) -> Iterator[Proposal]:
             """Just beyond a fold there is no equilibrium, but a point may still pass the check."""
             return (one for one in chosen.attempt(*arguments) if one.converged)
 
         self._method = chosen._replace(attempt=converged)
+
+    @property
+    def blur(self) -> float:
+        """Places nearer than this cannot be told apart where a solve is hard."""
+        return max(1e-6, 20 * self.resolution)
 
     def value(self, place: float) -> float:
         return float(self.span.at(np.array([place]))[0])

@@ -7,8 +7,6 @@ from tokeneq.solvers.solve import refuse_if_disproved
 from tokeneq.studies.tracing.branch import MOST_TRIES, Branch
 from tokeneq.studies.tracing.events import Walk
 
-_JUST_BEYOND = 1e-5  # of the span
-
 
 class Ending(NamedTuple):
     """`reason` is span, no_monetary_equilibrium, invalid_input, not_found or unfinished."""
@@ -28,7 +26,7 @@ def ending_of(branch: Branch, walk: Walk) -> Ending:
     if walk.has_left_the_span:
         how = "reaches the end of" if place else "turns back, and leaves by the start of"
         return Ending(value, "span", f"The branch {how} the span, at {at}.")
-    beyond = min(max(place + walk.heading * _JUST_BEYOND, 0.0), 1.0)
+    beyond = min(max(place + walk.heading * 10 * branch.blur, 0.0), 1.0)
     try:
         refuse_if_disproved(branch.economy(beyond))
     except (NoMonetaryEquilibrium, InputError) as error:

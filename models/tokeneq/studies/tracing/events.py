@@ -80,7 +80,9 @@ class Walk:
 
     def _coincide(self, held: Event, event: Event) -> bool:
         """A fold or an end may be at a corner, where a trader changes sides."""
-        near = abs(held.point.place - event.point.place) <= _SAME_PLACE
+        near = abs(held.point.place - event.point.place) <= max(
+            _SAME_PLACE, self._branch.resolution
+        )
         return near and bool(held.kind) and "kink" in (held.kind, event.kind)
 
     def _up_to(self, point: Point) -> list[Event]:

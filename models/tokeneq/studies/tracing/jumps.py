@@ -6,7 +6,6 @@ Linear traders give these, as does a poll tax that makes a trader sell without b
 from tokeneq.studies.tracing.branch import Branch, Point
 
 _PROBES = (0.05, 1e-3)  # of the span; close to such a value a solve is hard
-_SAME_PLACE = 1e-6
 
 
 def point_beyond(branch: Branch, last: Point, heading: float) -> Point | None:
@@ -24,9 +23,9 @@ def way_back(branch: Branch, last: Point, beyond: Point, heading: float) -> list
     way, edge = [beyond], beyond
     for point in branch.points_after(beyond, -heading):
         turned = (point.place - edge.place) * heading > 0
-        if turned or (last.place - point.place) * heading > _SAME_PLACE:
+        if turned or (last.place - point.place) * heading > branch.blur:
             return []
-        if abs(way[0].place - last.place) > _SAME_PLACE:
+        if abs(way[0].place - last.place) > branch.blur:
             way.insert(0, point)
         edge = point
-    return way if abs(way[0].place - last.place) <= _SAME_PLACE else []
+    return way if abs(way[0].place - last.place) <= branch.blur else []

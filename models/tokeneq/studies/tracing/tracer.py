@@ -1,6 +1,7 @@
 """Tracing a branch of equilibria, and putting its points into tables."""
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -127,7 +128,7 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
         switches if find_kinks else None,
         ending_of(branch, walk),
         critical_tax_rate(economy) if one_rate else None,
-        [*notes, *_on_jumps(name, walk), *_notes_of(rows)],
+        [*notes, *_on_jumps(name, walk), *_on_branch_points(rows), *_notes_of(rows)],
     )
 
 
@@ -136,6 +137,15 @@ def _on_jumps(name: str, walk: Walk) -> list[str]:
         f"Prices jump at {name} = {value:.7g}. The paths on both sides end at that value, which "
         "probably has a whole range of equilibria. Its two ends are marked as kinks."
         for value in walk.jumps
+    ]
+
+
+def _on_branch_points(rows: list[_Row]) -> list[str]:
+    return [
+        f"Stability changes between steps {step} and {step + 1} without a fold. Other equilibria, "
+        "or cycles of price adjustment, may branch off there."
+        for step, pair in enumerate(pairwise(rows), 1)
+        if {row.cells["stable"] for row in pair} == {True, False}
     ]
 
 
