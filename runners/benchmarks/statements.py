@@ -8,7 +8,7 @@ import numpy as np
 import tokeneq
 from benchmarks.measure import fastest, goal, timed
 from tokeneq.equilibrium.check import check_outcome
-from tokeneq.equilibrium.notes import notes_on
+from tokeneq.equilibrium.notes import openings_in
 
 _GOODS = 20
 _NESTS = {"nest": [f"nest {good // 5}" for good in range(_GOODS)], "nest_elasticity": 0.7}
@@ -31,7 +31,7 @@ def _seconds(periods: int, traders: int, settings: dict[str, Any]) -> dict[str, 
     solving, result = timed(lambda: tokeneq.solve(economy, "newton"))
     parts: dict[str, Callable[[], object]] = {
         "check": lambda: check_outcome(economy, result.outcome),
-        "notes": lambda: notes_on(economy, result.outcome),
+        "notes": lambda: openings_in(economy, result.outcome),
         "compare": lambda: tokeneq.compare(result).effects,
     }
     return {"solve": solving} | {name: fastest(work, 2)[0] for name, work in parts.items()}

@@ -17,6 +17,7 @@ from rich.text import Text
 
 from tokeneq import Allocation, Economy, Equilibrium
 from tokeneq.economy.labelled import Axis
+from tokeneq.equilibrium.uniqueness import unmet_assumption
 from tokeneq.io.tables.names import printable
 
 MOST_ROWS = 30
@@ -91,7 +92,8 @@ def description(economy: Economy) -> str:
     size += f" in {periods} periods" if economy.has_periods else ""
     size += ", repeated for ever" if economy.ring else ""
     if economy.is_frictionless:
-        return f"{size}. No tax and no tokens: Walrasian exchange."
+        unit = f", counted in {policy.numeraire}" * (policy.numeraire is not None)
+        return f"{size}. No tax and no tokens: Walrasian exchange{unit}."
     low, high = market.tax_rates.min(), market.tax_rates.max()
     rate = f"{100 * low:g}%" + f" to {100 * high:g}%" * bool(high > low)
     text = f"{size}. Tax of {rate} on {policy.tax_on}; {market.tokens_issued:g} tokens issued"
@@ -130,11 +132,21 @@ def verdict(result: Equilibrium) -> str:
     )
 
 
+def uniqueness(result: Equilibrium) -> str:
+    if result.unique:
+        return (
+            "Unique: yes. It is proved that no other holdings, or prices of traded goods, will do."
+        )
+    if result.unique is None:
+        return f"Unique: unknown. The proof does not apply, as {unmet_assumption(result.economy)}."
+    return f"Unique: no. {'Others were found' if result.others_found else 'See the notes'}."
+
+
 def critical_rate(rate: float | None) -> str:
     if rate is None:
         return (
             "Critical tax rate: unknown. The exact test needs CES or Cobb-Douglas traders without "
-            "nests, one tax rate, no transfers and unlinked periods."
+            "nests or subsistence, one tax rate, no transfers and unlinked periods."
         )
     if math.isinf(rate):
         return "Critical tax rate: infinite. Trade survives any tax."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import tokeneq
-from tokeneq.analysis.welfare import Comparison
+from tokeneq.analysis.welfare import Comparison, is_own_benchmark
 from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display
 
@@ -19,7 +19,7 @@ def second_solve_is_cheap(economy: tokeneq.Economy) -> bool:
 
 
 def comparison_of(result: tokeneq.Equilibrium, time_limit: float | None) -> Comparison | None:
-    if result.economy.is_frictionless:
+    if is_own_benchmark(result.economy):
         return None
     try:
         with display.activity() as show:
@@ -31,7 +31,7 @@ def comparison_of(result: tokeneq.Equilibrium, time_limit: float | None) -> Comp
 
 
 def least_growth(economy: tokeneq.Economy, time_limit: float | None) -> float | None:
-    if economy.can_hoard:
+    if economy.is_dated and economy.policy.token_life == "durable":
         with suppress(tokeneq.TokeneqError):
             return tokeneq.least_growth_without_hoarding(economy, time_limit=time_limit)
     return None
@@ -42,7 +42,10 @@ def show_equilibrium(result: tokeneq.Equilibrium, digits: int = 4) -> None:
     display.say(display.verdict(result))
     for note in result.notes:
         display.say(f"Note: {note}")
+    display.say(display.uniqueness(result))
     title = "Relative prices" if economy.is_walrasian else "Prices, in tokens"
+    if (numeraire := economy.policy.numeraire) is not None:
+        title = f"Prices, in {numeraire}"
     display.table(title, result.prices.to_frame(), digits=digits)
     if economy.is_dated:
         display.table("Periods", result.periods, digits=digits)

@@ -153,7 +153,8 @@ def test_a_bound_on_welfare_counts_a_government_over_periods():
     ] == pytest.approx(0.01)
 
 
-def test_an_undefined_loss_is_said_to_be_so():
+def test_an_undefined_loss_is_said_to_be_so(monkeypatch):
+    monkeypatch.setattr("tokeneq.analysis.expenditure.spending_by_search", lambda *_: np.nan)
     roots = tokeneq.CustomUtility(lambda x: x["g1"] ** 0.5 + x["g2"] ** 0.5)
     with pytest.raises(tokeneq.InputError, match=r"welfare loss is undefined.*'t1'"):
         design(savers(0, 2, utility={"t1": roots}), max_welfare_loss=0.01)

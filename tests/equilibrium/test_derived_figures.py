@@ -48,13 +48,13 @@ def confirm_bands(result):
 def confirm_multipliers(result):
     """Only binding sets count, and the prices that they imply support the trader's choice."""
     economy, outcome, binding = result.economy, result.outcome, result.binding_constraints
-    for period, trader in np.ndindex(economy.shape[:2]):
+    for period, trader in np.argwhere(economy.alive):
         market, held = economy.markets[period], outcome.holdings[period, trader]
         shares = result.constraint_multipliers(economy.traders[trader], economy.periods[period])
         must, may = map(set, binding.iloc[period * economy.shape[1] + trader])
         assert shares.sum() == pytest.approx(1)
         assert all(must <= set(taxed) <= must | may for taxed in shares.index)
-        if market.alive[trader] and market.money[trader] >= 0 and not economy.periods_are_linked:
+        if market.money[trader] >= 0 and not economy.periods_are_linked:
             assert all(shares.index)
         ((family, _, tastes),) = market.by_family(slice(trader, trader + 1))
         if family.name == "leontief":

@@ -45,14 +45,25 @@ class EdgeworthBox:
         point: Floats = market.counts[0] * market.endowments[0]
         return point
 
+    @cached_property
+    def corners(self) -> tuple[Floats, Floats]:
+        """The lower and upper corners of the part in which both types have their subsistence."""
+        market = self.economy.market
+        needs = market.counts[:, None] * (market.endowments - market.spare)
+        return needs[0], self.size - needs[1]
+
     @property
     def slope_ratio(self) -> float:
         """h / g on the revised curve where the first trader sells the first good: (1 + r)²."""
         return float(np.prod(1 + self.economy.market.wedges))
 
+    @property
+    def _just_inside(self) -> tuple[Floats, Floats]:
+        return self.corners[0] + _EDGE * self.size, self.corners[1] - _EDGE * self.size
+
     def _trader_at(self, trader: int, points: Floats) -> tuple[Utility, Tastes, Floats]:
         market = self.economy.market
-        points = np.clip(points, _EDGE * self.size, (1 - _EDGE) * self.size)
+        points = np.clip(points, *self._just_inside)
         holdings = (points if trader == 0 else self.size - points) / market.counts[trader]
         rows = np.full(len(points), trader)
         tastes = market.tastes_of(rows)
@@ -82,7 +93,7 @@ class EdgeworthBox:
 
     def _heights(self, ratio: float, across: Floats) -> Floats:
         """h / g falls as the first trader gets more of the second good."""
-        low, high = np.zeros_like(across), np.full_like(across, self.size[1])
+        low, high = (np.full_like(across, corner[1]) for corner in self.corners)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             below = self.log_slope_ratios(np.column_stack([across, middle])) > np.log(ratio)
@@ -91,7 +102,8 @@ class EdgeworthBox:
 
     def curve(self, ratio: float, points: int = 201) -> pd.DataFrame:
         """Where h / g has this ratio, or the edge of the box where it has it nowhere."""
-        across = self.size[0] * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+        left, right = (corner[0] for corner in self.corners)
+        across = left + (right - left) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
         heights = self._heights(ratio, across)
         return pd.DataFrame(np.column_stack([across, heights]), columns=self.economy.goods)
 
@@ -107,6 +119,8 @@ class EdgeworthBox:
     @property
     def starts_in_lens(self) -> bool:
         """Whether the tax outweighs the gains from trade at the endowments."""
+        if (self.economy.market.spare < 0).any():  # what is needed is bought at any tax
+            return False
         return bool(abs(self.log_slope_ratios(self.start[None])[0]) <= np.log(self.slope_ratio))
 
     @property
@@ -131,7 +145,12 @@ class EdgeworthBox:
 
         if not self.theorem_applies or self.starts_in_lens:
             return None
-        sells_first = self.log_slope_ratios(self.start[None])[0] > 0
+        sells_first, lacks = (
+            self.log_slope_ratios(self.start[None])[0] > 0,
+            self.economy.market.spare < 0,
+        )
+        if lacks.any():
+            sells_first = lacks[0, 1] or lacks[1, 0]
         ratio = self.slope_ratio if sells_first else 1 / self.slope_ratio
 
         def miss(across: Floats) -> Floats:
@@ -140,8 +159,8 @@ class EdgeworthBox:
             gaps: Floats = points[:, 1] - self.start[1] + slopes * (across - self.start[0])
             return gaps
 
-        far = self.size[0] * (_EDGE if sells_first else 1 - _EDGE)
-        grid = np.linspace(self.start[0], far, 65)
+        left, right = (corner[0] for corner in self._just_inside)
+        grid = np.linspace(np.clip(self.start[0], left, right), left if sells_first else right, 65)
         signs = np.sign(miss(grid))
         for k in np.flatnonzero(signs[:-1] != signs[1:]):
             across = brentq(
@@ -154,12 +173,13 @@ class EdgeworthBox:
         return None
 
     def _checked(self, point: Floats) -> Construction | None:
-        economy, market = self.economy, self.economy.market
+        # One period that repeats for ever has the prices and holdings of that period alone.
+        economy, market = self.economy.replace(horizon="finite"), self.economy.market
         moved = np.abs(point - self.start)
         if not moved.all():
             return None
         if economy.is_walrasian:
-            prices = moved[::-1] / moved.sum()
+            prices = moved[::-1] / market.unit(moved[::-1])
         else:
             prices = market.quoted_prices(market.tokens_issued / 2 / (market.wedges * moved))
         holdings = np.array([point, self.size - point]) / market.counts[:, None]
@@ -176,4 +196,8 @@ class EdgeworthBox:
 def edgeworth_box(economy: Economy) -> EdgeworthBox:
     if economy.shape != (1, 2, 2) or not economy.market.supply.all():
         raise InputError("An Edgeworth box needs one period, two traders and two owned goods.")
+    if (economy.market.total_needs >= economy.market.supply).any():
+        raise InputError(
+            "An Edgeworth box needs more of each good than the traders need to subsist."
+        )
     return EdgeworthBox(economy)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from tokeneq.analysis.cheapest_bundle import cost_by_search
+from tokeneq.analysis.cheapest_life import spending_by_search
 from tokeneq.arrays import Floats
 from tokeneq.economy.demand.logs import log_power_mean, normalised
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.base import Budget, Margins, Tastes, Utility, log_of
+from tokeneq.economy.utilities.not_alive import NOT_ALIVE
 from tokeneq.economy.utilities.subsistence import WithSubsistence
 from tokeneq.equilibrium.blocks import over_blocks
+from tokeneq.equilibrium.lives import births, log_patience
 
 
 def equivalent_spending(
@@ -17,15 +20,18 @@ def equivalent_spending(
     """By period and trader, the spending at `prices` that gives the utility of `holdings`.
 
     `chosen` holds bundles that are known to be the best at these prices. With several periods it
-    is lifetime utility that is matched, which needs tastes that are homothetic beyond
-    subsistence; others get NaN.
+    is lifetime utility that is matched, by a formula for tastes that are homothetic beyond
+    subsistence, and otherwise by a search. NaN marks a search that failed.
     """
-    least, spent, log_worth = (np.full(economy.shape[:2], np.nan) for _ in range(3))
+    least, spent, log_worth = np.zeros((3, *economy.shape[:2]))
+    born = births(economy)
     powers, needed = np.ones(economy.shape[1]), np.zeros(economy.shape[:2])
 
     def fill(period: int, block: slice) -> None:
         market, now = economy.markets[period], prices[period]
         for family, rows, tastes in market.by_family(block):
+            if family is NOT_ALIVE:
+                continue
             held, best = holdings[period, block][rows], chosen[period, block][rows]
             if isinstance(family, WithSubsistence) and (needs := tastes.subsistence) is not None:
                 held, best = np.maximum(held - needs, 0.0), np.maximum(best - needs, 0.0)
@@ -40,8 +46,9 @@ def equivalent_spending(
                     logs = log_of(now)
                     unit = Margins(best / size[:, None], logs, logs, market.negligible)
                     log_worth[period, block][rows] = family.money_value_bounds(tastes, unit)[0]
-                    if not period:
-                        powers[block][rows] = _power_of_spending(family, tastes, unit)
+                    if (newborn := born[block][rows] == period).any():
+                        traders = np.arange(block.start, block.stop)[rows][newborn]
+                        powers[traders] = _power_of_spending(family, tastes, unit)[newborn]
             if family.homothetic or not economy.has_periods:
                 for row in np.flatnonzero(np.isnan(costs)):
                     own = tastes.of(np.array([row]))
@@ -51,9 +58,33 @@ def equivalent_spending(
     over_blocks(economy, fill)
     if not economy.has_periods:
         return needed + least
-    log_worth += np.arange(len(least))[:, None] * np.log(economy.discounts)
+    log_worth += log_patience(economy)
     with np.errstate(all="ignore"):
-        return needed + _over_a_life(least.T, spent.T, log_worth.T, powers, economy.policy.loans).T
+        spending = (
+            needed + _over_a_life(least.T, spent.T, log_worth.T, powers, economy.policy.loans).T
+        )
+        for trader in np.flatnonzero(np.isnan(spending).any(axis=0)).tolist():
+            spending[:, trader] = _searched(
+                economy, trader, prices, holdings[:, trader], chosen[:, trader]
+            )
+    return spending
+
+
+def _searched(
+    economy: Economy, trader: int, prices: Floats, held: Floats, chosen: Floats
+) -> Floats:
+    """By the rules of `_over_a_life`, for one trader with any utility."""
+    first, patience = economy.markets[0], np.exp(log_patience(economy)[:, trader])
+    family = first.families[first.family_of[trader]]
+    by_period = [market.tastes_of(slice(trader, trader + 1)) for market in economy.markets]
+    tastes, path = Tastes.joined(by_period), (chosen * prices).sum(axis=1)
+    if path.any() and np.isfinite(family.value(tastes, chosen)).all():
+        return spending_by_search(family, tastes, prices, held, patience, path)
+    if economy.policy.loans:
+        return spending_by_search(family, tastes, prices, held, patience, None)
+    return np.array(
+        [cost_by_search(family, *now) for now in zip(by_period, prices, held, strict=True)]
+    )
 
 
 def _some_best_bundles(family: Utility, tastes: Tastes, prices: Floats, chosen: Floats) -> Floats:

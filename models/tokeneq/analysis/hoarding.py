@@ -4,14 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.utilities.base import Margins
 from tokeneq.equilibrium.bands import FAR, joint_bands
-from tokeneq.equilibrium.existence import refuse_if_evident
+from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
+from tokeneq.equilibrium.lives import births
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.timing import timing_is_open
-from tokeneq.equilibrium.valuations import Links, Range, Terms, nobody_trades, own_ranges, terms_of
+from tokeneq.equilibrium.valuations import (
+    Links,
+    Range,
+    Terms,
+    margins_by_family,
+    nobody_trades,
+    own_ranges,
+    terms_of,
+)
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
 from tokeneq.solvers.solve import solve
 
@@ -22,16 +30,21 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
     """The smallest `token_growth` at which nobody would hoard durable tokens.
 
     With no hoarding the real allocation is that of expiring tokens, whatever the growth, so one
-    solve gives the answer. It may be negative. It is infinite if someone will have nothing later,
-    or if some period's tokens have a value only because they can be hoarded. Raises InputError
-    where interest rates, and so the answer, are not determined.
+    solve gives the answer. It may be negative, and is -1 if nobody lives to spend a hoard. It is
+    infinite if someone will have nothing later, or if some period's tokens have a value only
+    because they can be hoarded. Raises InputError where interest rates, and so the answer, are not
+    determined.
     """
-    if not economy.has_periods or economy.is_walrasian:
-        raise InputError("Hoarding needs tokens and at least two periods.")
-    refuse_if_evident(economy.replace(token_life="durable"))
+    if not economy.is_dated or economy.is_walrasian:
+        raise InputError("Hoarding needs tokens, and at least two periods or an endless horizon.")
+    durable = economy.replace(token_life="durable")
+    if economy.ring:  # the present growth may be too low for any steady path
+        durable = durable.replace(token_growth=max(economy.policy.token_growth, 1.0))
+    refuse_if_evident(durable)
     try:
         result = solve(economy.replace(token_life="expiring"), time_limit=time_limit)
     except NoMonetaryEquilibrium:
+        refuse_if_tax_too_high(durable)
         return np.inf
     if timing_is_open(result.economy, result.outcome):
         raise InputError(
@@ -42,7 +55,8 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
     with np.errstate(all="ignore"):
         if economy.policy.loans:
             # A token must lose present value: 1 + interest is proportional to 1 + growth.
-            gain_from_waiting = 1 / (1 + result.outcome.interest_rates[:-1]).min()
+            rates = result.outcome.interest_rates[economy.lives_on.any(axis=1)]
+            gain_from_waiting = 1 / (1 + rates).min(initial=np.inf)
         else:
             gain_from_waiting = np.exp(_own_gain_from_waiting(result.economy, result.outcome))
         return float((1 + economy.policy.token_growth) * gain_from_waiting - 1)
@@ -54,7 +68,7 @@ def _own_gain_from_waiting(economy: Economy, outcome: Outcome) -> float:
     terms = terms_of(economy, outcome)
     own = own_ranges(economy, outcome, terms)
     own.least[_starving(economy, outcome, terms, own)] = np.inf
-    high = _steepest_rise(own, links.discounting)
+    high = _steepest_rise(economy, own, links)
     idle = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
     if not idle.any() or not np.isfinite(high):
         return high
@@ -62,11 +76,12 @@ def _own_gain_from_waiting(economy: Economy, outcome: Outcome) -> float:
         Terms(np.where(goods, -FAR, selling), np.where(goods, 2 * FAR, markups))
         for goods, (selling, markups) in zip(idle, terms, strict=True)
     ]
-    low = max(_steepest_rise(own_ranges(economy, outcome, away), links.discounting), -FAR)
+    low = max(_steepest_rise(economy, own_ranges(economy, outcome, away), links), -FAR)
     periods = np.arange(economy.shape[0])[:, None]
     while high - low > _ACCURACY:
         middle = (low + high) / 2
-        inflated = replace(links, discounting=links.discounting - middle * periods)
+        laps = None if links.laps is None else links.laps - middle * len(periods)
+        inflated = replace(links, discounting=links.discounting - middle * periods, laps=laps)
         enough = joint_bands(economy, outcome, inflated, idle) is not None
         low, high = (low, middle) if enough else (middle, high)
     return high
@@ -74,25 +89,41 @@ def _own_gain_from_waiting(economy: Economy, outcome: Outcome) -> float:
 
 def _starving(economy: Economy, outcome: Outcome, terms: list[Terms], own: Range) -> Flags:
     """Those who have nothing, and to whom a first token would be worth more than any number."""
-    starving: Flags = own.most == np.inf
+    starving: Flags = (own.most == np.inf) & economy.alive
     for period in np.flatnonzero(starving.any(axis=1)).tolist():
-        market, (selling, markups) = economy.markets[period], terms[period]
-        for family, rows, tastes in market.by_family():
-            held = outcome.holdings[period][rows]
-            prices = (np.broadcast_to(side, held.shape) for side in (selling + markups, selling))
-            nearer = Margins(held, next(prices), next(prices), market.negligible * 1e-8)
+        choices = outcome.holdings[period], outcome.trades[period]
+        families = margins_by_family(economy.markets[period], terms[period], *choices)
+        for family, rows, tastes, margins in families:
+            nothing = np.zeros_like(margins.holdings)
+            nearer = margins._replace(holdings=nothing, negligible=margins.negligible * 1e-8)
             rises = family.money_value_bounds(tastes, nearer)[0] > own.least[period][rows] + 1e-6
             starving[period][rows] &= rises
     return starving
 
 
-def _steepest_rise(own: Range, discounting: Floats) -> float:
-    """The most, per period waited, by which a token is worth more later than it costs to save.
+def _steepest_rise(economy: Economy, own: Range, links: Links) -> float:
+    """The most, per period waited, by which a token is worth more later than it costs to save."""
+    values = Range(own.least + links.discounting, own.most + links.discounting)
+    if links.laps is None:
+        return _steepest_in_a_row(values)
+    # Two cycles from each birth hold every wait of up to a cycle. A mortal has only the first.
+    periods, immortal = economy.shape[0], economy.lives_on.all(axis=0)
+    ages = np.arange(2 * periods)[:, None]
+    cycles, places = np.divmod(births(economy) + ages, periods)
+    least, most = (np.take_along_axis(side, places, 0) + cycles * links.laps for side in values)
+    living = immortal | (ages < periods)
+    in_a_row = Range(np.where(living, least, -np.inf), np.where(living, most, np.inf))
+    # Over many cycles the tax on the trades at either end counts for nothing.
+    savers = immortal & (own.most < np.inf).any(axis=0)
+    return max(_steepest_in_a_row(in_a_row), links.laps[savers].max(initial=-np.inf) / periods)
 
-    One who trades nothing in between may gain only by waiting several periods. Each round finds
-    the pair of periods that beats the steepest rise so far by the most.
+
+def _steepest_in_a_row(values: Range) -> float:
+    """One who trades nothing in between may gain only by waiting several periods.
+
+    Each round finds the pair of periods that beats the steepest rise so far by the most.
     """
-    least, most = own.least + discounting, own.most + discounting
+    least, most = values
     periods = np.arange(len(least))[:, None]
     steepest = float(np.fmax.reduce(least[1:] - most[:-1], axis=None, initial=-np.inf))
     while np.isfinite(steepest):

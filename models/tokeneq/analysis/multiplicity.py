@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -99,7 +99,14 @@ class Equilibria(Sequence[Equilibrium]):
         return None if None in signs else sum(filter(None, signs))
 
     @property
+    def complete(self) -> bool:
+        """Whether it is proved that there is no other equilibrium."""
+        return bool(self.found[0].unique)
+
+    @property
     def warning(self) -> str | None:
+        if self.complete:
+            return None
         if self.index_sum is None:
             return (
                 "Not every equilibrium has an index, so their sum cannot be checked. One without "
@@ -114,6 +121,8 @@ class Equilibria(Sequence[Equilibrium]):
 
     @property
     def notes(self) -> list[str]:
+        if self.complete:
+            return ["The list is complete: it is proved that this equilibrium is unique."]
         caveat = f"A search from {self.starts} starts cannot prove that the list is complete."
         return [caveat, *filter(None, [self.warning])]
 
@@ -137,7 +146,10 @@ def solve_all(
     log: TextIO | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Equilibria:
-    """Solve from many starts. Raises as `solve` does if there is not even one equilibrium."""
+    """Solve from many starts, or just once if the equilibrium is then proved to be unique.
+
+    Raises as `solve` does if there is not even one equilibrium.
+    """
     if starts < 1 or seed < 0:
         raise InputError("starts must be at least 1, and the seed 0 or more.")
     search = Search(formulation, time_limit, ipopt_options or {}, ipopt_executable, log)
@@ -149,7 +161,7 @@ def solve_all(
     ]  # fmt: skip
     tried = 1
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        for prices, close in _starting_prices(found, starts - 1, seed):
+        for prices, close in () if found[0].unique else _starting_prices(found, starts - 1, seed):
             if progress is not None:
                 progress(f"start {tried + 1}, {len(found)} found")
             search.iterations = 0
@@ -157,14 +169,33 @@ def solve_all(
                 found += [result] * all(_differ(result, other) for other in found)
             tried += 1
     found.sort(key=lambda result: result.outcome.prices.ravel().tolist())
+    found = [
+        replace(one, others_found=sum(_trade_differs(one, other) for other in found))
+        for one in found
+    ]
     equilibria = Equilibria(tuple(found), tuple(map(stability, found)), tried)
-    if equilibria.index_sum not in (1, None):
+    if equilibria.warning and equilibria.index_sum is not None:
         warnings.warn(str(equilibria.warning), stacklevel=2)
     return equilibria
 
 
 def _differ(one: Equilibrium, other: Equilibrium) -> bool:
     return not np.allclose(one.outcome.prices, other.outcome.prices, rtol=_SAME_PRICES, atol=0)
+
+
+def _trade_differs(one: Equilibrium, other: Equilibrium) -> bool:
+    """Whether more differs than the prices of untraded goods, and who keeps the free ones."""
+    first, second = one.outcome, other.outcome
+    priced = (first.prices > 0) | (second.prices > 0)
+    volumes = np.maximum(np.abs(first.trades), np.abs(second.trades)).max(axis=1)
+    gaps = np.abs(first.trades - second.trades).max(axis=1)
+    if (priced & (gaps > _SAME_PRICES * volumes + 1e-9 * first.holdings.max(axis=1))).any():
+        return True
+    moves = np.ma.masked_array(first.prices, ~priced | (volumes == 0)) - second.prices
+    moves = moves / np.maximum(first.prices, second.prices)
+    if one.economy.is_walrasian:
+        moves -= moves.mean(axis=1, keepdims=True)
+    return bool(np.abs(moves.filled(0)).max() > _SAME_PRICES)
 
 
 def _starting_prices(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tokeneq.analysis.expenditure import equivalent_spending
 from tokeneq.arrays import Floats, row_blocks
+from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.equilibrium.notes import open_prices
 from tokeneq.equilibrium.result import Equilibrium
@@ -126,15 +127,10 @@ class Comparison:
         """Which effects are undefined, or rest on prices that are not determined."""
         notes = []
         if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
-            why = (
-                "over several periods it needs a utility whose best proportions do not change "
-                "with wealth, which a custom utility need not be"
-                if self.result.economy.has_periods
-                else "the cheapest bundle that is as good as the holdings was not found"
-            )
             notes.append(
                 "The welfare loss is undefined, as is the equivalent variation of trader "
-                f"{listed(self.result.economy.traders[unknown])}: {why}."
+                f"{listed(self.result.economy.traders[unknown])}: the least spending that is as "
+                "good as the holdings was not found."
             )
         if np.isnan(self.trade_lost):
             notes.append("The trade lost is undefined, as Walrasian exchange has no trade.")
@@ -197,6 +193,11 @@ class Comparison:
         return html_tables("Against Walrasian exchange", tables)
 
 
+def is_own_benchmark(economy: Economy) -> bool:
+    """Whether there is no tax, no tokens and no transfer to measure."""
+    return economy.is_frictionless and not economy.stated_money[1].any()
+
+
 def compare(
     result: Equilibrium, walrasian: Equilibrium | None = None, *, time_limit: float | None = None
 ) -> Comparison:
@@ -205,7 +206,7 @@ def compare(
     The Walrasian equilibrium is sought from the result's prices. Pass another if there are several.
     """
     economy = result.economy
-    if walrasian is None and economy.is_frictionless:
+    if walrasian is None and is_own_benchmark(economy):
         walrasian = result
     elif walrasian is None:
         walrasian = solve_nearby(economy.walrasian(), result, time_limit=time_limit)

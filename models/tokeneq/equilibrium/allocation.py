@@ -103,7 +103,7 @@ class Allocation:
     def balance_sheets(self) -> pd.DataFrame:
         """final = tokens + transfer + sales - purchases - tax.
 
-        With several periods `carried_in` (last period's hoard, and its loans with interest) is
+        Over time `carried_in` (last period's hoard, and its loans with interest) is
         added, and `lending` and `hoarding` are taken away.
         """
         columns = dict(self._flows)
@@ -175,7 +175,8 @@ class Allocation:
             inflation = (prices * basket).sum(1) / (economy.carried_in(prices) * basket).sum(1) - 1
             velocity = self._flows["purchases"] @ counts / (issued + economy.carried_in(hoarded))
         if economy.ring is None:
-            inflation[0] = rates[-1] = np.nan
+            inflation[0] = np.nan
+        rates[~economy.lives_on.any(axis=1)] = np.nan  # nobody would be there to repay a loan
         columns = {
             "tokens_issued": issued,
             "hoarded": hoarded,

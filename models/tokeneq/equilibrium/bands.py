@@ -14,6 +14,7 @@ from tokeneq.economy.utilities.nested_ces import NestedWithCorners
 from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import (
+    TIE,
     Links,
     Range,
     Terms,
@@ -24,7 +25,6 @@ from tokeneq.equilibrium.valuations import (
     untraded_goods,
 )
 
-TIE = 1e-7  # in logs: the check allows gaps of 1e-8, so a band this narrow is a point
 FAR = 600.0  # a log price that stands for none or infinity, and can still be added to
 _ROUNDING = 1e-12
 _MOST_ROUNDS = 40
@@ -68,10 +68,11 @@ def centred(economy: Economy, outcome: Outcome) -> Outcome:
             bounded = idle & (bands.low > -0.75 * FAR) & (bands.high < 0.75 * FAR)
             middle = economy.markets[0].quoted_prices(np.exp((bands.low + bands.high) / 2))
             outcome = replace(outcome, prices=np.where(bounded, middle, prices))
-        return _in_units(economy, outcome) if economy.is_walrasian else outcome
+        return in_units(economy, outcome) if economy.is_walrasian else outcome
 
 
-def _in_units(economy: Economy, outcome: Outcome) -> Outcome:
+def in_units(economy: Economy, outcome: Outcome) -> Outcome:
+    """Without tokens: each period's prices in its own unit, and interest to match."""
     sums = np.array(list(map(Market.unit, economy.markets, outcome.prices)))
     rates = outcome.interest_rates
     if economy.policy.loans:

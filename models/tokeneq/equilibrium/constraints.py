@@ -5,9 +5,8 @@ import pandas as pd
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
-from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.outcome import Outcome
-from tokeneq.equilibrium.valuations import Terms, money_ranges, supporting_marginals
+from tokeneq.equilibrium.valuations import TIE, Terms, money_ranges, supporting_marginals
 
 
 def binding_constraints(economy: Economy, outcome: Outcome) -> pd.DataFrame:
@@ -16,7 +15,9 @@ def binding_constraints(economy: Economy, outcome: Outcome) -> pd.DataFrame:
     offered = np.array([(m.supply > 0) | (not economy.has_periods) for m in economy.markets])
     sets = {
         "must_include": (outcome.trades > 0) & taxed,
-        "may_include": ((outcome.trades == 0) | ~taxed) & offered[:, None],
+        "may_include": ((outcome.trades == 0) | ~taxed)
+        & offered[:, None]
+        & economy.alive[:, :, None],
     }
     columns = {
         name: [tuple(goods[row]) for row in chosen.reshape(-1, len(goods))]

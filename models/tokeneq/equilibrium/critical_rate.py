@@ -1,51 +1,81 @@
-"""The tax rate at which the last cycle of gainful trades stops paying."""
+"""The taxes at which the last cycle of gainful trades stops paying. See docs/proofs.md."""
 
 import numpy as np
 
 from tokeneq.arrays import Flags, Floats, row_blocks
 from tokeneq.economy.market import Market
+from tokeneq.economy.utilities.ces import Ces
+from tokeneq.economy.utilities.linear import Linear
+from tokeneq.economy.utilities.subsistence import usual_family
 from tokeneq.equilibrium.cycles import best_cycle_mean
 from tokeneq.equilibrium.valuations import log_marginals
+
+# In logs. A linear trader may go on trading at a gain of exactly 0, so a loss must be clear.
+_CLEAR_LOSS = 1e-10
 
 
 def has_exact_test(market: Market) -> bool:
     """Whether the test's assumptions hold: plain CES, one tax rate and no transfers."""
     rates = market.tax_rates[market.wanted]
-    return market.is_ces and bool((rates == rates[0]).all()) and not market.transfers.any()
+    plain = all(isinstance(family, Ces) for family in market.families)
+    return plain and bool((rates == rates[0]).all()) and not market.transfers.any()
+
+
+def has_one_sided_test(market: Market) -> bool:
+    """Whether each good has a marginal utility of its own, and nobody must sell for a poll tax."""
+    separable = all(isinstance(usual_family(family), Ces | Linear) for family in market.families)
+    return separable and bool((market.money >= 0).all())
 
 
 def critical_wedge(market: Market, enough: float = np.inf) -> float:
-    """The purchase tax rate at and above which tokens can have no value.
-
-    Good l leads to good j when someone owns l and wants j. Whoever holds tokens buys something,
-    its seller buys something else, and so on until a cycle closes. Every holder of tokens must
-    therefore be able to reach a cycle whose gains outweigh the tax.
+    """The purchase tax rate on every good above which tokens can have no value.
 
     A result above `enough` is only a lower bound, which is quicker to find.
     """
+    nothing, everything = np.zeros(market.shape[1]), np.ones(market.shape[1], dtype=bool)
     with np.errstate(all="ignore"):
-        return float(np.expm1(_weakest_holders_gain(market, np.log1p(enough) * (1 + 1e-9))))
+        gain = _weakest_holders_gain(market, nothing, everything, np.log1p(enough) * (1 + 1e-9))
+        return float(np.expm1(gain))
 
 
-def _weakest_holders_gain(market: Market, enough: float) -> float:
-    owns, wants = (market.endowments > 0) & market.wanted, market.weights > 0
+def taxes_stop_trade(market: Market) -> bool:
+    """Whether some holder of tokens can reach no cycle that repays each good's own tax."""
+    taxed = market.wedges > 0
+    with np.errstate(all="ignore"):
+        tolls = np.log1p(market.wedges) - _CLEAR_LOSS * taxed
+        return _weakest_holders_gain(market, tolls.clip(0), taxed, 0.0) == 0
+
+
+def _weakest_holders_gain(market: Market, tolls: Floats, taxed: Flags, enough: float) -> float:
+    """In logs, per trade, and after the `tolls` on purchases; 0 if there is none.
+
+    Good l leads to good j when someone can spare l and wants j. Whoever holds tokens buys
+    something, its seller buys something else, and so on until a cycle closes. Every holder must
+    therefore be able to reach a circle of goods that has a gainful cycle, and a `taxed` good.
+    """
+    lacks = market.spare < 0
+    owns, wants = (market.spare > 0) & market.wanted, (market.weights > 0) | lacks
     marginals = marginals_at_endowments(market)
     if owns.all() and wants.all():
-        return best_cycle_mean(marginals, marginals, enough)
+        return best_cycle_mean(marginals - tolls if tolls.any() else marginals, marginals, enough)
     from scipy.sparse.csgraph import connected_components
 
+    marginals[lacks] = np.inf
     blocks = row_blocks(*market.shape)
     leads_to = np.zeros((market.shape[1],) * 2, dtype=bool)
     for block in row_blocks(*market.shape, cells=1 << 20):
         leads_to |= owns[block].T.astype(np.float32) @ wants[block].astype(np.float32) > 0
     _, circle_of = connected_components(leads_to, connection="strong")
     gains = np.zeros(len(circle_of))
-    for circle in np.flatnonzero(np.bincount(circle_of) > 1):
+    for circle in np.flatnonzero(
+        (np.bincount(circle_of) > 1) & (np.bincount(circle_of, taxed) > 0)
+    ):
         goods = circle_of == circle
-        gains[goods] = _circle_gain(marginals, owns[:, goods], wants[:, goods], goods, enough)
+        inside = np.ix_(owns[:, goods].any(axis=1) & wants[:, goods].any(axis=1), goods)
+        gains[goods] = _circle_gain(marginals[inside], owns[inside], tolls[goods], enough)
     while ((reach := np.maximum(gains, np.where(leads_to, gains, 0.0).max(axis=1))) > gains).any():
         gains = reach
-    holders = market.tokens > 0 if market.tokens_issued else np.ones(len(owns), dtype=bool)
+    holders = market.money > 0 if market.tokens_issued else market.alive
     within_reach = (np.where(wants[block], gains, 0.0).max(axis=1) for block in blocks)
     return float(np.concatenate(list(within_reach))[holders].min())
 
@@ -61,12 +91,9 @@ def marginals_at_endowments(market: Market) -> Floats:
     return marginals
 
 
-def _circle_gain(
-    marginals: Floats, owns: Flags, wants: Flags, goods: Flags, enough: float
-) -> float:
+def _circle_gain(marginals: Floats, owns: Flags, tolls: Floats, enough: float) -> float:
     """The best cycle among goods that all lead to each other."""
-    inside = owns.any(axis=1) & wants.any(axis=1)
-    if (owns != wants)[inside].any():
-        return np.inf  # someone lacks what they want, or owns what they do not
-    to_buy = marginals[np.ix_(inside, goods)]
-    return best_cycle_mean(to_buy, np.where(owns[inside], to_buy, np.inf), enough)
+    to_sell = np.where(owns, marginals, np.inf)
+    if marginals.max() == np.inf or to_sell.min() == -np.inf:
+        return np.inf  # someone must have what they lack, or owns what they do not want
+    return best_cycle_mean(marginals - tolls, to_sell, enough)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Indices, row_blocks
+from tokeneq.arrays import Indices, row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.leontief import Leontief
-from tokeneq.equilibrium.bands import TIE
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import (
+    TIE,
     Links,
     margins_by_family,
     money_ranges,
@@ -37,8 +37,12 @@ def price_groups(economy: Economy, outcome: Outcome) -> Indices:
     graph = coo_array((np.ones(ties.shape[1]), tuple(ties)), shape=(nodes, nodes))
     groups = connected_components(graph, connection="strong")[1][: priced.size]
     groups = groups.reshape(priced.shape).astype(np.intp)
-    taxed = priced & (economy.markets[0].wedges > 0) & outcome.trades.any(axis=1)
-    return np.where(priced & ~np.isin(groups, groups[taxed]), groups, PINNED)
+    anchors = (economy.markets[0].wedges > 0) & outcome.trades.any(axis=1)
+    if economy.ring and economy.ring.growth != 1 and not economy.policy.loans:
+        # Hoards that grow from cycle to cycle take up tokens, as a tax does.
+        savers = (outcome.hoards > 0) | (economy.carried_in(outcome.hoards) > 0)
+        anchors |= outcome.trades.any(axis=1, where=savers[:, :, None])
+    return np.where(priced & ~np.isin(groups, groups[priced & anchors]), groups, PINNED)
 
 
 def _trade_joins_everything(economy: Economy, outcome: Outcome) -> bool:
@@ -113,34 +117,3 @@ def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
         forward = back = np.zeros(now.shape, dtype=bool)
     edges += [np.unique((now * nodes + later)[forward]), np.unique((later * nodes + now)[back])]
     return np.array(np.divmod(np.concatenate(edges), nodes)), nodes
-
-
-def goods_in_fixed_proportions(economy: Economy, outcome: Outcome, period: int) -> Flags:
-    """Traded goods whose markets clear only together, which leaves a price without an equation.
-
-    Left and right shoes in equal supply are such goods, if only Leontief traders hold them.
-    """
-    market, holdings = economy.markets[period], outcome.holdings[period]
-    rigid = np.array([isinstance(family, Leontief) for family in market.families])
-    goods: Flags = (outcome.prices[period] > 0) & rigid.any()
-    blocks, rigid = row_blocks(*market.shape), rigid[market.family_of]
-    for block in blocks:
-        if goods.sum() < 2:
-            return np.zeros_like(goods)
-        goods &= ~holdings[block][~rigid[block]].any(axis=0)
-    goods &= outcome.trades[period].any(axis=0)
-    if goods.sum() < 2:
-        return np.zeros_like(goods)
-    # A triangular factor has the rank of all the baskets so far.
-    factor = np.zeros((0, goods.sum()))
-    for block in blocks:
-        baskets = holdings[block][rigid[block]][:, goods] / market.supply[goods]
-        sizes = baskets.max(axis=1, keepdims=True)
-        stacked = np.vstack([factor, baskets / np.where(sizes > 0, sizes, 1.0)])
-        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
-        _, strengths, directions = np.linalg.svd(factor, full_matrices=False)
-        spanned = directions[strengths > 1e-11 * strengths.max(initial=0.0)]
-        if len(spanned) == goods.sum():
-            break
-    goods[goods] = (spanned**2).sum(axis=0) < 1 - 1e-9
-    return goods

@@ -4,7 +4,12 @@ import numpy as np
 
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
-from tokeneq.equilibrium.critical_rate import critical_wedge, has_exact_test
+from tokeneq.equilibrium.critical_rate import (
+    critical_wedge,
+    has_exact_test,
+    has_one_sided_test,
+    taxes_stop_trade,
+)
 from tokeneq.equilibrium.needs import why_needs_go_unmet
 from tokeneq.equilibrium.steady_paths import why_no_steady_path
 from tokeneq.equilibrium.without_tokens import why_tax_falls_due
@@ -57,27 +62,33 @@ def refuse_if_evident(economy: Economy) -> None:
         raise NoMonetaryEquilibrium(reason, critical_tax_rate(economy))
 
 
+def _closing_periods(economy: Economy) -> list[int]:
+    """Those in which everyone must spend all their money, and has no debt to pay."""
+    if not economy.periods_are_linked:
+        return list(range(economy.shape[0]))
+    last = ~economy.lives_on.any(axis=1) & (not economy.policy.loans)
+    return list(np.flatnonzero(last).tolist())
+
+
 def refuse_if_tax_too_high(economy: Economy) -> None:
-    """Raise NoMonetaryEquilibrium if, in some period, the exact test applies and fails."""
+    """Raise NoMonetaryEquilibrium if the tax of some period is proved to stop its trade."""
     if economy.is_walrasian:
         return
     failing = []
-    for period, market in enumerate(_unlinked_markets(economy)):
-        if has_exact_test(market):
+    for period in _closing_periods(economy):
+        market = economy.markets[period]
+        if has_exact_test(market) and not economy.periods_are_linked:
             critical = _as_rate(market, critical_wedge(market, enough=_wedge_of(market)))
             if (rate := float(market.tax_rates[market.wanted].min())) >= critical:
                 failing.append((critical, period, rate))
+        elif has_one_sided_test(market) and taxes_stop_trade(market):
+            raise NoMonetaryEquilibrium(_why_trade_stops(market, _in_period(economy, period)))
     if not failing:
         return
     critical, period, rate = min(failing)
     when = _in_period(economy, period)
     if critical == 0:
-        raise NoMonetaryEquilibrium(
-            f"Tokens have no value at any tax rate{when}: some who hold tokens can find no seller, "
-            "because the owners of the goods that they want gain nothing from trading. Prices "
-            "would be bid up without limit. Traders need more varied endowments or tastes.",
-            critical,
-        )
+        raise NoMonetaryEquilibrium(_no_gains(when), critical)
     raise NoMonetaryEquilibrium(
         f"Tokens have no value{when}: the tax rate {rate:.6g} is at or above the critical rate "
         f"{critical:.6g}, where the tax outweighs the gains from trade. The bank cannot collect "
@@ -86,11 +97,37 @@ def refuse_if_tax_too_high(economy: Economy) -> None:
     )
 
 
+def _no_gains(when: str) -> str:
+    return (
+        f"Tokens have no value at any tax rate{when}: some who hold tokens can find no seller, "
+        "because the owners of the goods that they want gain nothing from trading. Prices "
+        "would be bid up without limit. Traders need more varied endowments or tastes."
+    )
+
+
+def _why_trade_stops(market: Market, when: str) -> str:
+    remedy = "Lower the tax rates, or tax the goods that traders gain most by trading."
+    if not np.ptp(market.wedges[market.wanted]):
+        if not (highest := _as_rate(market, critical_wedge(market))):
+            return _no_gains(when)
+        remedy = f"The same holds at any rate above {highest:.6g}."
+    return (
+        f"Tokens have no value{when}: no chain of trades that their holders could start repays the "
+        "tax on it. The bank cannot collect its tokens, so prices would be bid up without limit. "
+        + remedy
+    )
+
+
 def hint(economy: Economy) -> str:
     """A likely cause when nothing was found and nothing proved, or an empty string."""
     if (name := economy.policy.numeraire) is not None and economy.is_frictionless:
         free = not all(market.scarce[market.numeraire] for market in economy.markets)
         return f"The numeraire {name!r} may be a free good; try another." * free
+    if not economy.is_walrasian and not economy.markets[0].wedges.any():
+        return (
+            "With no tax, tokens can have a value only if traders' hoards take up every new issue "
+            "for ever. A very low tax rate comes near to such a path, if there is one."
+        )
     if economy.is_frictionless or not economy.is_walrasian:
         return ""
     return (
@@ -105,7 +142,12 @@ def _tokenless_obstacle(economy: Economy) -> str | None:
             f"There is a tax but no tokens to pay it with, and {reason}. Issue tokens, or set "
             "tax_rate to 0 as well for Walrasian exchange."
         )
-    if economy.markets[0].transfers.any():
+    if economy.stated_money[1].any() and economy.policy.numeraire is not None:
+        raise InputError(
+            "Transfers in a numeraire need Walrasian exchange, and this economy has a tax. Set "
+            "tax_rate to 0, or transfer endowments instead."
+        )
+    if economy.stated_money[1].any():
         raise InputError(
             "With no tokens only the exempt goods can trade, and the price level is not "
             "determined. Nor then is the worth of the transfers, which are counted in tokens. "
@@ -116,7 +158,9 @@ def _tokenless_obstacle(economy: Economy) -> str | None:
 
 def _evident_obstacle(economy: Economy) -> str | None:
     untaxed = [not market.tax_rates[market.wanted].any() for market in economy.markets]
-    if all(untaxed):
+    # On a steady path that grows, traders' hoards can take up each new issue in place of a tax.
+    growing = economy.ring is not None and economy.ring.growth > 1
+    if all(untaxed) and not (growing and economy.can_hoard and not economy.policy.loans):
         return (
             "Tokens have no value without a tax: the bank never asks for them back, so nobody "
             "wants to end up with one. Tax a good that traders want, or set tokens to 0 as well "

@@ -17,20 +17,27 @@ _MOST_CELLS = 50_000  # of the linear program; a proof from some traders holds f
 
 def unable_to_subsist(economy: Economy, outcome: Outcome, margin: float = -_ROUNDING) -> Flags:
     """The traders whose means at these prices fall short of 1 + `margin` times their needs."""
-    left = np.zeros(economy.shape[:2])
     needy = np.zeros(economy.shape[1], dtype=bool)
+    for market in economy.markets:
+        if market.subsistence is not None:
+            needy |= market.subsistence.any(axis=1)
+    return needy & unable_to_pay(economy, outcome, margin)
+
+
+def unable_to_pay(economy: Economy, outcome: Outcome, margin: float = -_ROUNDING) -> Flags:
+    """As `unable_to_subsist`, with those who need nothing but cannot pay a poll tax."""
+    left = np.zeros(economy.shape[:2])
     for now, (market, prices) in enumerate(zip(economy.markets, outcome.prices, strict=True)):
         selling = market.selling_prices(prices)
         left[now] = market.money - _forced_outlays(market, slice(None)) @ selling
         if market.subsistence is not None:
             left[now] -= margin * (market.subsistence @ selling)
-            needy |= market.subsistence.any(axis=1)
     left[0] += economy.carried_in(outcome.hoards)[0]
     if economy.policy.loans:
         left = (outcome.present_values @ left)[None]
     elif economy.can_hoard:
         left = left.cumsum(axis=0)
-    unable: Flags = needy & (left < 0).any(axis=0)
+    unable: Flags = left.min(axis=0) < 0
     return unable
 
 

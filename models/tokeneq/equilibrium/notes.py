@@ -1,13 +1,16 @@
 """What a reader must know before quoting an equilibrium's prices."""
 
 from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from tokeneq.arrays import Flags, Indices
 from tokeneq.economy.economy import Economy
-from tokeneq.equilibrium.determinacy import PINNED, goods_in_fixed_proportions, price_groups
+from tokeneq.equilibrium.determinacy import PINNED, price_groups
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.proportions import goods_in_fixed_proportions
 from tokeneq.equilibrium.timing import timing_is_open
 from tokeneq.equilibrium.valuations import nobody_trades
 from tokeneq.errors import listed
@@ -15,8 +18,15 @@ from tokeneq.errors import listed
 _MOST_OF_A_KIND = 5
 
 
-def notes_on(economy: Economy, outcome: Outcome) -> list[str]:
-    return [*_on_scale(economy), *_on_free_goods(economy, outcome), *open_prices(economy, outcome)]
+class Openings(NamedTuple):
+    """A sentence for each way in which prices are not determined."""
+
+    of_idle_goods: list[str]
+    of_traded_goods: list[str]  # each of these shows that there are other equilibria
+
+
+def notes_on(economy: Economy, outcome: Outcome, openings: Openings) -> list[str]:
+    return [*_on_scale(economy), *_on_free_goods(economy, outcome), *chain(*openings)]
 
 
 def _on_scale(economy: Economy) -> Iterator[str]:
@@ -37,7 +47,9 @@ def _on_scale(economy: Economy) -> Iterator[str]:
             "determined: every condition holds at any price level. Prices are relative, and "
             f"{unit}."
         )
-    if economy.is_walrasian and economy.has_periods:
+    if economy.is_walrasian and economy.is_dated and numeraire is not None:
+        yield f"Inflation and interest rates are counted in {numeraire!r} too."
+    elif economy.is_walrasian and economy.is_dated:
         yield (
             "Each period's prices are scaled apart, so price levels, inflation and interest rates "
             "say nothing by themselves."
@@ -55,7 +67,10 @@ def _on_free_goods(economy: Economy, outcome: Outcome) -> Iterator[str]:
 
 
 def open_prices(economy: Economy, outcome: Outcome) -> Iterator[str]:
-    """A sentence for each way in which prices are not determined."""
+    return chain(*openings_in(economy, outcome))
+
+
+def openings_in(economy: Economy, outcome: Outcome) -> Openings:
     groups = price_groups(economy, outcome)
     sizes = np.bincount(groups.ravel() - PINNED)[groups - PINNED]
     untraded = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
@@ -64,16 +79,25 @@ def open_prices(economy: Economy, outcome: Outcome) -> Iterator[str]:
     priced = (outcome.prices > 0).sum(axis=1 if by_period else None, keepdims=True)
     movable = (groups != PINNED) & ((sizes < priced) | (not economy.is_walrasian))
     alone = movable & (sizes == 1) & untraded
-    yield from _about(
-        economy,
-        alone,
-        "Nobody trades {}, so its price is not unique: any in its band would do (see price_bands).",
+    band = (
+        "Nobody trades {}, so its price is not unique: any in its band would do (see price_bands)."
     )
+    openings = Openings(list(_about(economy, alone, band)), [])
     groups = np.where(movable & ~alone, groups, PINNED)
+    traded = np.where(untraded, PINNED, groups)
     if economy.is_walrasian:
-        yield from _on_islands(economy, groups, by_period)
+        about_groups = _on_islands(economy, groups, by_period)
+        moves_trade = any(_on_islands(economy, traded, by_period))
     else:
-        yield from _on_untaxed_groups(economy, groups)
+        about_groups = _on_untaxed_groups(economy, groups)
+        moves_trade = bool((traded != PINNED).any())
+    (openings.of_traded_goods if moves_trade else openings.of_idle_goods).extend(about_groups)
+    openings.of_traded_goods.extend(_on_continua(economy, outcome))
+    return openings
+
+
+def _on_continua(economy: Economy, outcome: Outcome) -> Iterator[str]:
+    """Prices that can move only together with the holdings."""
     if timing_is_open(economy, outcome):
         yield (
             "The price levels and interest rates are not determined: some traders would as soon "

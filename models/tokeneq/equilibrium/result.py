@@ -10,7 +10,8 @@ from tokeneq.equilibrium import bands, constraints
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check
 from tokeneq.equilibrium.existence import critical_tax_rate
-from tokeneq.equilibrium.notes import notes_on
+from tokeneq.equilibrium.notes import Openings, notes_on, openings_in
+from tokeneq.equilibrium.uniqueness import unmet_assumption
 from tokeneq.errors import InputError, listed, suggestion
 
 
@@ -33,6 +34,9 @@ class Equilibrium(Allocation):
     solver_seconds: float  # the part of `seconds` spent inside the solver
     # If Newton steps gave Ipopt's answer its last digits: the most that they moved a price.
     refinement: float | None = None
+    others_found: int = (
+        0  # by `solve_all`: equilibria with other holdings or prices of traded goods
+    )
 
     status = "equilibrium"
 
@@ -49,6 +53,22 @@ class Equilibrium(Allocation):
     @cached_property
     def critical_tax_rate(self) -> float | None:
         return critical_tax_rate(self.economy)
+
+    @property
+    def unique(self) -> bool | None:
+        """True if it is proved that no other equilibrium exists, False if one does, else None.
+
+        Equilibria count as the same if they have the same holdings and the same prices of traded
+        goods; without tokens, the same ratios of those prices. The proof needs CES or Cobb-Douglas
+        traders without nests and with elasticities of 1 or more, among other things.
+        """
+        if self.others_found or self._openings.of_traded_goods:
+            return False
+        return None if unmet_assumption(self.economy) else True
+
+    @cached_property
+    def _openings(self) -> Openings:
+        return openings_in(self.economy, self.outcome)
 
     @property
     def price_bands(self) -> pd.DataFrame:
@@ -80,16 +100,16 @@ class Equilibrium(Allocation):
             raise InputError(f"Name one of the periods too: {listed(economy.periods)}.")
         when = 0 if period is None else _place("period", period, economy.periods)
         who = _place("trader", trader, economy.traders)
+        if not economy.alive[when, who]:
+            raise InputError(
+                f"Trader {trader!r} is not alive in period {period!r}, so has no budget."
+            )
         return constraints.multipliers(economy, self.outcome, when, who)
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know before quoting the prices."""
-        return list(self._notes)
-
-    @cached_property
-    def _notes(self) -> list[str]:
-        return notes_on(self.economy, self.outcome)
+        return notes_on(self.economy, self.outcome, self._openings)
 
     def _headline(self) -> str:
         _, traders, goods = self.economy.shape

@@ -12,9 +12,9 @@ import numpy as np
 from tokeneq.arrays import Floats, Indices, row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.leontief import Leontief
-from tokeneq.equilibrium.bands import TIE
+from tokeneq.economy.utilities.linear import Linear
 from tokeneq.equilibrium.outcome import Outcome
-from tokeneq.equilibrium.valuations import margins_by_family, money_ranges, terms_of
+from tokeneq.equilibrium.valuations import TIE, margins_by_family, money_ranges, terms_of
 
 _MOST_ENTRIES = 50_000  # in the linear programme; further traders are left where they are
 
@@ -34,7 +34,7 @@ def timing_is_open(economy: Economy, outcome: Outcome) -> bool:
     """Whether moves that keep every budget and market can change an interest rate."""
     if economy.is_walrasian or not (economy.has_periods and economy.policy.loans):
         return False
-    if all(family.unique_demand for family in economy.markets[0].families):
+    if not any(isinstance(family, Linear | Leontief) for family in economy.markets[0].families):
         return False
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
@@ -77,7 +77,7 @@ def _indifferent_moves(economy: Economy, outcome: Outcome) -> Iterator[_Moves]:
         )
         for block in row_blocks(*market.shape):
             for family, rows, tastes, margins in margins_by_family(market, terms, *choices, block):
-                if family.unique_demand:
+                if not isinstance(family, Linear | Leontief):
                     continue
                 who, basket = np.arange(block.start, block.stop)[rows], isinstance(family, Leontief)
                 wanted = (tastes.weights > 0) & (terms.selling > -np.inf)

@@ -17,6 +17,8 @@ from tokeneq.economy.utilities.base import Margins, Tastes, Utility, log_of
 from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
 
+TIE = 1e-7  # in logs: the check allows gaps of 1e-8, so a range this narrow is a point
+
 
 class Terms(NamedTuple):
     """Log prices by good: what a seller keeps, and what a buyer pays on top of that."""
@@ -37,6 +39,12 @@ class Range(NamedTuple):
 
     def within(self, other: "Range") -> "Range":
         return Range(np.maximum(self.least, other.least), np.minimum(self.most, other.most))
+
+    @property
+    def middle(self) -> Floats:
+        """Or the lower end, for one who has nothing to give up."""
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(self.most), (self.least + self.most) / 2, self.least)
 
 
 def terms_of(economy: Economy, outcome: Outcome) -> list[Terms]:
@@ -169,6 +177,27 @@ def supporting_marginals(
     for family, rows, tastes, margins in margins_by_family(market, terms, holdings, trades, block):
         marginals[rows] = family.supporting_marginals(tastes, margins, log_money[rows])
     return marginals
+
+
+def all_marginals(economy: Economy, outcome: Outcome, log_money: Floats) -> Floats:
+    """`supporting_marginals` by period, trader and good."""
+    tables = (
+        economy.markets,
+        terms_of(economy, outcome),
+        outcome.holdings,
+        outcome.trades,
+        log_money,
+    )
+    return np.array([supporting_marginals(*one, slice(None)) for one in zip(*tables, strict=True)])
+
+
+def content_without_trade(economy: Economy, outcome: Outcome) -> Flags:
+    """By period, those who trade nothing on a budget, so that a token has a range of values."""
+    least, most = money_ranges(economy, outcome)
+    idle = ~outcome.trades.any(axis=2)
+    with np.errstate(invalid="ignore"):
+        content: Flags = (most - least > TIE) & (most < np.inf) & economy.alive
+    return content & (idle.all(axis=0) if economy.policy.loans else idle)
 
 
 def money_values(market: Market, prices: Floats, holdings: Floats, trades: Floats) -> Floats:

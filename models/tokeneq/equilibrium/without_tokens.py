@@ -7,6 +7,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.ces import Ces
 from tokeneq.economy.utilities.linear import Linear
+from tokeneq.economy.utilities.subsistence import usual_family
 from tokeneq.equilibrium.critical_rate import marginals_at_endowments
 from tokeneq.equilibrium.cycles import best_cycle_mean
 
@@ -16,7 +17,7 @@ _CLEAR_GAIN = 1e-7  # in logs; the check could not tell a smaller one from none
 def why_tax_falls_due(economy: Economy) -> str | None:
     """A proof that something taxed is traded at any prices, if we have one."""
     exempt = [market.wanted & (market.wedges == 0) for market in economy.markets]
-    transfers = bool(economy.markets[0].transfers.any())
+    transfers = bool(economy.stated_money[1].any())
     if transfers and not np.any(exempt):
         return "those who pay a poll tax must sell something that is taxed"
     # A lone exempt good can be traded only for money, or for itself at another time.
@@ -37,14 +38,19 @@ def _someone_would_trade(market: Market, stuck: Flags) -> bool:
     stuck, everything = stuck & priced, (stuck == market.wanted).all()
     if not stuck.any():
         return False
-    has_means = owns[:, priced].any(axis=1)
+    lacks = market.spare < 0
+    if (lacks & stuck).any():
+        return True
+    has_means = owns[:, priced].any(axis=1) & ~lacks.any(axis=1)  # needs may take all the means
     if (owns & ~wants & stuck)[insatiable].any():
         return True
     must_buy = market.interior & insatiable & has_means & (not market.transfers.any())
     if (wants & ~owns & stuck)[must_buy].any():
         return True
     # In a nest, the rate between two goods depends on the holdings of those that do trade.
-    separable = np.array([isinstance(family, Ces | Linear) for family in market.families])
+    separable = np.array(
+        [isinstance(usual_family(family), Ces | Linear) for family in market.families]
+    )
     known = insatiable & has_means & (everything | separable[market.family_of])
     if not known.any():
         return False

@@ -108,7 +108,8 @@ def write_report(
     }
     _write(
         economy, title, path, found=True, heading="Equilibrium", verdict=display.verdict(result),
-        notes=notes, headline=figures, images=[_image(one) for one in _figures(result, comparison)],
+        notes=[*notes, display.uniqueness(result)], headline=figures,
+        images=[_image(one) for one in _figures(result, comparison)],
         sections={name: _table(frame) for name, frame in sections.items()},
     )  # fmt: skip
 

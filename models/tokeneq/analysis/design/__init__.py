@@ -20,8 +20,9 @@ def design(
 ) -> Design:
     """The highest tax rate within the bounds, and then the tokens that give the target prices.
 
-    `inflation` is one rate, or one for each period after the first. The bounds are shares, as in
-    `compare`. Raises UnreachableTarget, with the range that can be reached.
+    `inflation` is one rate, or one for each period after the first, or for each of an endless
+    cycle. The bounds are shares, as in `compare`.
+    Raises UnreachableTarget, with the range that can be reached.
     """
     bounds = {"welfare_loss": max_welfare_loss, "price_distortion": max_price_distortion}
     limits = {effect: bound for effect, bound in bounds.items() if bound is not None}

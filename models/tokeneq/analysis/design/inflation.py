@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from tokeneq.analysis.design.answer import ACCURACY, rounded_up
-from tokeneq.analysis.design.issues import Nearest, log_inflation, nearest_path, with_growth
+from tokeneq.analysis.design.issues import (
+    Nearest,
+    later_periods,
+    log_growth,
+    log_inflation,
+    nearest_path,
+    with_growth,
+)
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.result import Equilibrium
@@ -28,12 +35,18 @@ def with_inflation(
     """Without hoarding each period's prices follow its own issue, so one solve gives the path."""
     economy = first.economy
     targets, start, expiring = _log_targets(economy, inflation), first, None
+    if economy.ring and not economy.has_periods and economy.policy.token_life == "durable":
+        # Prices grow with the tokens, and may not fall faster than anyone discounts the future.
+        floors = np.log(economy.discounts[economy.sure_of_means].max(keepdims=True))
+        if targets[0] < floors[0] - ACCURACY:
+            raise _below_floor(economy, targets, floors, "")
     try:
         expiring = solve(economy.replace(token_life="expiring"), method, start=first.outcome.prices)
-        growth = np.diff(np.log(economy.token_path)) + targets - log_inflation(expiring)
-        if economy.can_hoard and economy.policy.loans:
+        growth = log_growth(economy) + targets - log_inflation(expiring)
+        if economy.policy.token_life == "durable" and economy.policy.loans:
             # Interest cannot go below zero, and the issue has no effect on real interest.
-            floors = log_inflation(expiring) - np.log1p(expiring.outcome.interest_rates[:-1])
+            rates = expiring.periods["interest_rate"].fillna(np.inf).to_numpy()[: len(targets)]
+            floors = log_inflation(expiring) - np.log1p(rates)
             if (targets < floors - ACCURACY).any():
                 raise _below_floor(economy, targets, floors, "")
         start = solve(with_growth(economy, growth), method)
@@ -56,13 +69,15 @@ def with_inflation(
 
 
 def _log_targets(economy: Economy, inflation: float | Sequence[float]) -> Floats:
-    later = economy.shape[0] - 1
+    later = len(later_periods(economy))
     if not later or np.size(inflation) not in (1, later):
+        each = "each period of the cycle" if economy.ring else "each after the first"
         raise InputError(
-            f"inflation needs several periods, and one rate or one for each after the first. "
-            f"There are {later + 1} periods and {np.size(inflation)} rates."
+            f"inflation needs several periods, and one rate or one for {each}. "
+            f"There are {economy.shape[0]} periods and {np.size(inflation)} rates."
         )
     rates = np.broadcast_to(np.asarray(inflation, dtype=float), later)
+    rates = np.roll(rates, -1) if economy.ring else rates
     if not ((rates > -1) & (rates < np.inf)).all():
         raise UnreachableTarget("Inflation must be above -1 and finite.", (-1.0, np.inf))
     targets: Floats = np.log1p(rates)
@@ -99,8 +114,9 @@ def _steady_floor(blocked: Nearest, targets: Floats, method: str) -> Floats:
 
 
 def _refusal(economy: Economy, targets: Floats, later: int) -> str:
+    period = economy.periods[later_periods(economy)[later]]
     return (
-        f"Inflation of {np.expm1(targets[later]):.4g} into period {economy.periods[later + 1]!r} "
+        f"Inflation of {np.expm1(targets[later]):.4g} into period {period!r} "
         "cannot be reached, because traders would hoard tokens."
     )
 
@@ -115,7 +131,8 @@ def _below_floor(
     others = [t for t in np.flatnonzero(floors > targets + ACCURACY).tolist() if t != worst]
     if others and not steady:
         rates = ", ".join(rounded_up(np.expm1(floors[t])) for t in others[:5])
-        text += f", once those into {listed(economy.periods[1:][others])} are raised to {rates}"
+        periods = economy.periods[later_periods(economy)[others]]
+        text += f", once those into {listed(periods)} are raised to {rates}"
     return UnreachableTarget(
         f"{_refusal(economy, targets, worst)} {text}. Expiring tokens remove this floor.",
         (floor, np.inf),

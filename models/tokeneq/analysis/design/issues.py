@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.analysis.design.answer import ACCURACY
-from tokeneq.arrays import Flags, Floats
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium
@@ -22,17 +22,33 @@ class Nearest(NamedTuple):
     blocked: Flags
 
 
+def later_periods(economy: Economy) -> Indices:
+    """Those that follow another. An endless cycle ends with the first period of the next."""
+    periods = economy.shape[0]
+    return np.arange(1, periods + bool(economy.ring)) % periods
+
+
+def _to_the_next_cycle(economy: Economy, tokens: Floats) -> Floats:
+    """Amounts by period, and then that of the next cycle's first, if there is one."""
+    return np.append(tokens, economy.ring.growth * tokens[0]) if economy.ring else tokens
+
+
+def log_growth(economy: Economy) -> Floats:
+    """Of each recipient's tokens, into each later period."""
+    return np.diff(np.log(_to_the_next_cycle(economy, economy.token_path)))
+
+
 def log_inflation(result: Equilibrium) -> Floats:
-    logs: Floats = np.log1p(result.periods["inflation"].to_numpy()[1:])
+    logs: Floats = np.log1p(result.periods["inflation"].to_numpy()[later_periods(result.economy)])
     if not np.isfinite(logs).all():
         raise InputError("Inflation is undefined where neighbouring periods share no priced good.")
     return logs
 
 
-def with_growth(economy: Economy, log_growth: Floats) -> Economy:
-    """The economy whose issue grows by these amounts, stated as one rate where they are equal."""
-    common = float(log_growth.mean())
-    scales = np.exp(np.append(0.0, (log_growth - common).cumsum()))
+def with_growth(economy: Economy, growth: Floats) -> Economy:
+    """The economy with this `log_growth`, stated as one rate where the amounts are equal."""
+    common = float(growth.mean())
+    scales = np.exp(np.append(0.0, (growth - common).cumsum()))[: economy.shape[0]]
     scales[np.abs(scales - 1) < ACCURACY / 10] = 1.0
     return economy.replace(
         token_growth=float(np.expm1(common)), token_scale=scales * economy.token_scales[0]
@@ -74,14 +90,16 @@ def nearest_path(result: Equilibrium, targets: Floats, method: str) -> Nearest:
     raise EquilibriumNotFound(
         "No issue of tokens was found that gives this inflation, which does not prove that none "
         f"does. The search ended at {np.expm1(log_inflation(result)[worst]):.4g} into period "
-        f"{result.economy.periods[worst + 1]!r}."
+        f"{result.economy.periods[later_periods(result.economy)[worst]]!r}."
     )
 
 
 def _tokens(result: Equilibrium) -> tuple[Floats, Floats]:
     """By period, those issued, and those hoarded for the next."""
-    periods = result.periods
-    return periods["tokens_issued"].to_numpy(), periods["hoarded"].to_numpy()
+    table = result.periods[["tokens_issued", "hoarded"]].to_numpy()
+    return _to_the_next_cycle(result.economy, table[:, 0]), _to_the_next_cycle(
+        result.economy, table[:, 1]
+    )
 
 
 def _room(result: Equilibrium) -> Floats:
@@ -117,7 +135,10 @@ def _moved(result: Equilibrium, step: Floats, method: str) -> Equilibrium:
     later = issued[1:] * np.exp(step) + hoarded[:-1] * np.expm1(step)
     # Each issue also keeps up with the steps of all earlier periods.
     later *= np.exp(step.cumsum() - step)
-    growth = np.diff(np.log(np.append(issued[0], later)))
+    changes = np.log(later / issued[1:])
+    # The last of an endless cycle is its first issue again, after all the steps.
+    first = changes[-1] - step.sum() if result.economy.ring else 0.0
+    growth = log_growth(result.economy) + np.diff(changes, prepend=first)
     economy = with_growth(result.economy, growth)
     return (
         solve_nearby(economy, result) if method == "auto" else solve(economy, method, start=result)

@@ -17,7 +17,7 @@ def with_price_level(first: Equilibrium, target: float, method: str) -> Equilibr
     economy = first.economy
     own = economy.trader_table["tokens"].to_numpy()
     log_scale, result, slope = 0.0, first, 1.0
-    longest_cut = -0.1 if economy.markets[0].transfers.any() else -np.inf
+    longest_cut = -0.1 if economy.stated_money[1].any() else -np.inf
     low, high = -np.inf, np.inf  # log scales that were too small and too large, or failed
     failure: Exception | None = None  # at the end that the search is heading for
     for _ in range(_MOST_STEPS):
@@ -56,9 +56,12 @@ def with_price_level(first: Equilibrium, target: float, method: str) -> Equilibr
 
 
 def _left_to_payers(result: Equilibrium) -> float:
-    """The least that a payer of the poll tax has left, as a share of that tax."""
+    """The least that a payer of the poll tax has beyond subsistence, as a share of that tax."""
     economy, outcome = result.economy, result.outcome
-    left = (outcome.holdings @ outcome.prices[:, :, None])[..., 0] + outcome.hoards
+    left = outcome.hoards + [
+        market.surplus(holdings) @ prices
+        for market, prices, holdings, _ in outcome.by_period(economy.markets)
+    ]
     taxes = -np.array([market.transfers for market in economy.markets])
     if economy.policy.loans:
         left, taxes = outcome.present_values @ left, outcome.present_values @ taxes

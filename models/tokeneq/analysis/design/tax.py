@@ -57,7 +57,8 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
             if trials and rate > 0.1:
                 break  # equilibria have ended, and failures are slow
     if failure is not None and not trials:
-        if not economy.markets[0].transfers.any():  # what rules out the lowest rate rules out all
+        # What rules out the lowest rate rules out all, unless someone needs tokens to be dearer.
+        if not (economy.stated_money[1].any() or economy.has_subsistence):
             refuse_if_evident(lowest := economy.replace(tax_rate=LOWEST_RATE))
             refuse_if_tax_too_high(lowest)
         raise EquilibriumNotFound(f"None of the tax rates tried could be measured. {failure}")

@@ -40,5 +40,6 @@ def tokens_for_prices(
         policy |= {
             f"token_scale[{period}]": scale for period, scale in scales.items() if scale != 1
         }
-        achieved |= {f"inflation[{k}]": rate for k, rate in result.periods["inflation"][1:].items()}
+        rates = result.periods["inflation"].dropna()
+        achieved |= {f"inflation[{period}]": rate for period, rate in rates.items()}
     return Design(policy, achieved, result, tuple(open_prices(chosen, result.outcome)))

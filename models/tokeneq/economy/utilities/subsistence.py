@@ -73,3 +73,8 @@ class WithSubsistence(Utility):
 
     def state_optimality(self, choice: Choice) -> None:
         self.usual.state_optimality(choice)
+
+
+def usual_family(family: Utility) -> Utility:
+    """The family without any subsistence quantities."""
+    return family.usual if isinstance(family, WithSubsistence) else family
