@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 import tokeneq
 from support import random_economy, seeds
 from tokeneq import InputError, settle, solve
+from variants import solved_variant
 
 systems = pytest.mark.parametrize("system", ["debit", "credit", "iou"])
 
@@ -70,7 +72,8 @@ def test_money_and_goods_are_conserved(system, seed):
     )
     assert_allclose(list(wallets.values()), 0, atol=1e-8 * scale)
     if system != "credit":
-        assert lowest >= -1e-11 * scale
+        # Notes are redeemed in full, so the equilibrium's own error shows in the wallets.
+        assert lowest >= -(1e-11 + result.max_residual * (system == "iou")) * scale
     purchases = settlement.ledger.query("purpose == 'purchase'")
     moved = result.trades * 0
     for row in purchases.itertuples():
@@ -92,9 +95,25 @@ def test_bad_options(solved, options):
         settle(solved, **options)
 
 
-def test_only_one_period_is_settled():
-    with pytest.raises(InputError, match="one period only"):
-        settle(solve(tokeneq.example("two-weeks")))
+@systems
+@pytest.mark.parametrize("variant", ["hoards", "loans", "endless", "endless loans", "lives"])
+def test_periods_are_settled_in_turn(system, variant):
+    result = solved_variant(variant)
+    economy, settlement = result.economy, settle(result, system)
+    counts, scale = economy.markets[0].counts, result.trade_volume
+    sheets = result.balance_sheets.mul(np.tile(counts, economy.shape[0]), axis=0)
+    assert_allclose(settlement.accounts[sheets.columns], sheets, atol=1e-7 * scale)
+    kept = economy.carried_in(result.outcome.hoards)[0] * counts
+    for period in economy.periods:  # each starts from what the ledger itself has left
+        opening = sheets.loc[period, "tokens"].add(kept).to_frame()
+        ledger = settlement.ledger[settlement.ledger["period"] == period]
+        wallets, lowest = replay(replace(settlement, accounts=opening, ledger=ledger))
+        kept = [wallets.pop((name, "tokens")) for name in economy.traders]
+        assert_allclose(kept, sheets.loc[period, "hoarding"], atol=1e-7 * scale)
+        assert wallets.pop(("(bank)", "tokens")) == pytest.approx(sheets.loc[period, "tax"].sum())
+        assert_allclose(list(wallets.values()), 0, atol=1e-7 * scale)
+        assert system == "credit" or lowest >= -1e-7 * scale
+    assert ("repayment" in set(settlement.ledger["purpose"])) == economy.policy.loans
 
 
 def test_an_endless_ledger_is_refused(solved, monkeypatch):

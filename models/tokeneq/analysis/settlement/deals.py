@@ -1,13 +1,16 @@
 """Who pays whom. An equilibrium fixes only each trader's totals, so buyers meet sellers in turn."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tokeneq.arrays import Floats, Indices
+from tokeneq.economy.market import Market
 from tokeneq.equilibrium.result import Equilibrium
 
-TRANSFER = -1  # in place of a good
+TRANSFER, LOAN, REPAYMENT = -1, -2, -3  # in place of a good
+_ROUNDING = 1e-12  # of a balance sheet
 
 
 class Deals(NamedTuple):
@@ -57,13 +60,33 @@ def paired(wants: Floats, offers: Floats) -> tuple[Indices, Indices, Floats]:
     )
 
 
-def deals_of(result: Equilibrium) -> Deals:
-    market = result.economy.market
-    prices, trades = result.outcome.prices[0], result.outcome.trades[0]
-    transfers = market.counts * market.transfers
-    payer, payee, amount = paired(-transfers, transfers)
-    nothing = np.zeros_like(amount)
-    parts = [(payer, payee, np.full_like(payer, TRANSFER), nothing, amount, nothing)]
+def deals_by_period(result: Equilibrium) -> Iterator[Deals]:
+    """Each loan is repaid in the next period, with interest, and is made anew if it is to go on."""
+    economy, outcome = result.economy, result.outcome
+    lending = np.zeros(economy.shape[:2])
+    if economy.has_periods and economy.policy.loans:
+        sheets = result.balance_sheets
+        real = sheets["lending"].abs() > _ROUNDING * sheets.abs().max(axis=1)
+        lending = (sheets["lending"] * real).to_numpy().reshape(lending.shape) * economy.lives_on
+    repayments = paired(lending[0, :0], lending[0, :0])
+    for now, (market, prices, _, trades) in enumerate(outcome.by_period(economy.markets)):
+        transfers, lent = market.counts * market.transfers, market.counts * lending[now]
+        lenders, borrowers, amounts = loans = paired(lent, -lent)
+        payments = {REPAYMENT: repayments, LOAN: loans, TRANSFER: paired(-transfers, transfers)}
+        yield _deals(market, prices, trades, payments)
+        repayments = borrowers, lenders, amounts * (1 + outcome.interest_rates[now])
+
+
+def _deals(
+    market: Market,
+    prices: Floats,
+    trades: Floats,
+    payments: dict[int, tuple[Indices, Indices, Floats]],
+) -> Deals:
+    parts = [
+        (payer, payee, np.full_like(payer, kind), 0 * amount, amount, 0 * amount)
+        for kind, (payer, payee, amount) in payments.items()
+    ]
     for good, price in enumerate(prices):
         totals = market.counts * trades[:, good]
         buyer, seller, quantity = paired(totals, -totals)

@@ -1,5 +1,6 @@
 """The books in which payments are entered, and the settlement that they add up to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,12 +18,22 @@ BANK = -1  # its account follows the traders'
 TOKENS = -2  # in place of the issuer of a note
 _MOST_ROUNDS = 100_000
 _BYTES_PER_PAYMENT = 500
-_PURPOSES = ("purchase", "transfer", "tax", "redemption")
+_PURPOSES = (
+    "purchase",
+    "transfer",
+    "loan",
+    "repayment",
+    "tax",
+    "redemption",
+)  # as deals number them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement:
-    """`ledger` lists every payment in order. `accounts` sums it by trader."""
+    """`ledger` lists every payment in order. `accounts` sums it by trader.
+
+    With several periods both have the period too.
+    """
 
     system: str
     ledger: pd.DataFrame
@@ -33,7 +44,22 @@ class Settlement:
     @property
     def rounds(self) -> "pd.Series[float]":
         """The amount paid in each round."""
-        return self.ledger.groupby("round")["amount"].sum()
+        keys = ["period", "round"] if "period" in self.ledger else ["round"]
+        return self.ledger.groupby(keys, sort=False)["amount"].sum()
+
+    @classmethod
+    def over(cls, periods: pd.Index, parts: Sequence["Settlement"]) -> "Settlement":
+        """From that of each period."""
+        if len(parts) == 1:
+            return parts[0]
+        ledger = pd.concat([part.ledger for part in parts], keys=periods, names=["period", "row"])
+        return cls(
+            parts[0].system,
+            ledger.reset_index("period").reset_index(drop=True),
+            pd.concat([part.accounts for part in parts], keys=periods),
+            sum(part.tokens_returned for part in parts),
+            sum(part.unpaid for part in parts),
+        )
 
     def _headline(self) -> str:
         return f"Settlement by {self.system}: {len(self.ledger):,} payments"
@@ -46,17 +72,19 @@ class Settlement:
 
 
 class Books:
-    """Balances are net worth: tokens, plus others' notes, less one's own."""
+    """Those of one period. Balances are tokens, plus others' notes, less one's own."""
 
-    def __init__(self, result: Equilibrium, deals: Deals) -> None:
+    def __init__(self, result: Equilibrium, period: int, deals: Deals) -> None:
         self.deals, self._economy = deals, result.economy
-        market = result.economy.market
-        self.opening = market.counts * market.tokens
+        market, hoards = result.economy.markets[period], result.outcome.hoards
+        self._issued, self._hoarded = market.counts * market.tokens, market.counts * hoards[period]
+        self._brought = market.counts * result.economy.carried_in(hoards)[period]
+        self.opening = self._issued + self._brought
         self.balances = np.append(self.opening, 0.0)
         self.unpaid, self._outlays = 0.0, deals.outlay
         self._lowest = self.balances.copy()
         self._entries: list[Any] = []
-        self._room = available_bytes() / _BYTES_PER_PAYMENT
+        self._room = available_bytes() / _BYTES_PER_PAYMENT / (result.economy.shape[0] - period)
         order = deals.payer.argsort(kind="stable")
         starts = deals.payer[order].searchsorted(np.arange(1, len(self.opening)))
         self.deals_by_payer: list[Indices] = np.split(order, starts)
@@ -92,7 +120,7 @@ class Books:
         payee, good = deals.payee[mine], deals.good[mine]
         amount, tax = share * deals.amount[mine], share * deals.tax[mine]
         taxpayer = deals.taxpayer[mine]
-        purpose, quantity = (good == TRANSFER).astype(int), share * deals.quantity[mine]
+        purpose, quantity = np.maximum(-good, 0), share * deals.quantity[mine]
         self.enter(
             round, purpose, trader, payee, amount, trader if in_notes else TOKENS, good, quantity
         )
@@ -116,7 +144,7 @@ class Books:
             "payer": names[payer],
             "payee": names[payee],
             "purpose": np.array(_PURPOSES, dtype=object)[purpose],
-            "good": np.append(economy.goods.to_numpy(), "")[good],
+            "good": np.append(economy.goods.to_numpy(), "")[np.maximum(good, -1)],
             "quantity": quantity,
             "amount": amount,
             "paid_in": media[paid_in],
@@ -127,16 +155,20 @@ class Books:
             return summed(who[chosen], amount[chosen], traders)
 
         accounts = {
-            "tokens": self.opening,
+            "tokens": self._issued,
             "transfer": total(payee, "transfer") - total(payer, "transfer"),
             "sales": total(payee, "purchase"),
             "purchases": total(payer, "purchase"),
             "tax": total(payer, "tax"),
-            "final": self.balances[:BANK],
-            "peak_debt": np.where(self._lowest < -1e-8 * self._turnover(), -self._lowest, 0.0)[
-                :BANK
-            ],
         }
+        if economy.is_dated:
+            accounts |= {
+                "carried_in": self._brought + total(payee, "repayment") - total(payer, "repayment"),
+                "lending": total(payer, "loan") - total(payee, "loan"),
+                "hoarding": self._hoarded,
+            }
+        debts = np.where(self._lowest < -1e-8 * self._turnover(), -self._lowest, 0.0)
+        accounts |= {"final": self.balances[:BANK] - self._hoarded, "peak_debt": debts[:BANK]}
         if system == "iou":
             accounts["notes_issued"] = summed(payer[round == 1], amount[round == 1], traders)
         returned = float(amount[(payee == BANK) & (paid_in == TOKENS)].sum())

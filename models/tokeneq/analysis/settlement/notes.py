@@ -14,8 +14,8 @@ _TRADING_DAY, _SETTLEMENT_DAY = 1, 2
 def pay_by_notes(books: Books, turns: Indices) -> None:
     """Each issuer in turn takes back their notes, giving others' notes first and then tokens.
 
-    A note that reaches its issuer is destroyed. Everyone is then left with just the tokens that
-    redeem the notes held by the bank, which accepts nothing else.
+    A note that reaches its issuer is destroyed. Everyone is then left with their hoard, and the
+    tokens that redeem the notes held by the bank, which accepts nothing else.
     """
     deals = books.deals
     for trader in turns:
