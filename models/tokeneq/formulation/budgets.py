@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyomo.core import quicksum
+from pyomo.core import log, quicksum
 
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
@@ -31,11 +31,17 @@ def _successions(economy: Economy, periods: list[Period]) -> Iterator[tuple[Peri
             yield now, periods[(now.index + 1) % len(periods)], now is periods[-1]
 
 
-def _inherit(economy: Economy, hoards: Hoards) -> Hoards:
+def _cycle_growth(economy: Economy, periods: list[Period]) -> Expr:
+    """The factor by which tokens grow over an endless cycle. An open model can change it."""
+    rate = periods[0].block.model().component("token_growth")
+    return (1 + (economy.policy.token_growth if rate is None else rate)) ** len(periods)
+
+
+def _inherit(economy: Economy, periods: list[Period], hoards: Hoards) -> Hoards:
     """With an endless horizon the first period begins with the last one's hoards, less growth."""
     if economy.ring is None:
         return hoards
-    last, growth = economy.shape[0] - 1, economy.ring.growth
+    last, growth = economy.shape[0] - 1, _cycle_growth(economy, periods)
     return hoards | {(-1, who): hoard / growth for (t, who), hoard in hoards.items() if t == last}
 
 
@@ -97,12 +103,16 @@ def define_common_hoards(economy: Economy, periods: list[Period]) -> Hoards:
         hoard = new_variable(now.block, "hoard", "all", start, lower=0.0)
         interest = now.block.log_token_value - later.block.log_token_value
         if wraps and economy.ring:
-            interest -= economy.ring.lap
+            interest += (
+                log(_cycle_growth(economy, periods) / economy.ring.growth) - economy.ring.lap
+            )
+            counts = now.market.counts.tolist()
+            scale = quicksum(counts[trader] * now.tokens[trader] for trader in now.traders)
             for trader in now.traders:
-                hoards[now.index, trader] = float(now.market.tokens[trader]) * hoard
+                hoards[now.index, trader] = now.tokens[trader] * hoard
         new_pair(now.block, "hoards_only_at_zero_interest", "all", interest >= 0, hoard >= 0)
         hoards[now.index, EVERYONE] = scale * hoard
-    return _inherit(economy, hoards)
+    return _inherit(economy, periods, hoards)
 
 
 def define_own_hoards(economy: Economy, periods: list[Period]) -> Hoards:
@@ -127,7 +137,8 @@ def define_own_hoards(economy: Economy, periods: list[Period]) -> Hoards:
                 for period in (now, later)
             )
             if wraps and economy.ring:
-                worth_later += float(economy.ring.laps[trader])
+                faster = _cycle_growth(economy, periods) / economy.ring.growth
+                worth_later += float(economy.ring.laps[trader]) - log(faster)
             new_pair(
                 now.block,
                 "hoards_only_if_worthwhile",
@@ -140,4 +151,4 @@ def define_own_hoards(economy: Economy, periods: list[Period]) -> Hoards:
         hoards[now.index, EVERYONE] = quicksum(
             counts[trader] * hoards[now.index, trader] for trader in savers
         )
-    return _inherit(economy, hoards)
+    return _inherit(economy, periods, hoards)

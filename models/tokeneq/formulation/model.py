@@ -92,13 +92,14 @@ def assemble(
 
 
 def fix_prices(model: Any) -> None:
-    """Leave only the traders' own conditions in a one-period model, at its present prices."""
-    for name in PRICE_VARIABLES:
-        if (variables := model.component(name)) is not None:
-            variables.fix()
-    for name in CLEARING_CONDITIONS:
-        if (conditions := model.component(name)) is not None:
-            conditions.deactivate()
+    """Leave only the traders' own conditions in a model, at its present prices and interest."""
+    for block in model.block_data_objects():
+        for name in PRICE_VARIABLES:
+            if (variables := block.component(name)) is not None:
+                variables.fix()
+        for name in CLEARING_CONDITIONS:
+            if (conditions := block.component(name)) is not None:
+                conditions.deactivate()
 
 
 def _name_results(period: Period, walrasian: bool) -> None:

@@ -19,6 +19,21 @@ def _first_money(economy: Economy) -> list[Any]:
     return [money * economy.token_path[0] for money in economy.stated_money]
 
 
+def _define_issue(model: Any, economy: Economy) -> list[Any]:
+    """By period, the multiple of `tokens` and `transfer` that is paid out."""
+    scales = economy.token_scales
+    if not economy.is_dated or economy.is_walrasian:
+        return list((scales / scales[0]).tolist())
+    model.token_growth = Var(initialize=economy.policy.token_growth)
+    model.token_scale = _fixed(economy.periods.tolist(), scales)
+    model.token_growth.fix()
+    model.token_scale.fix()
+    return [
+        scale / float(scales[0]) * ((1 + model.token_growth) ** now if now else 1.0)
+        for now, scale in enumerate(model.token_scale.values())
+    ]
+
+
 def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> None:
     first = economy.markets[0]
     traders, goods = economy.traders.tolist(), economy.goods.tolist()
@@ -26,8 +41,9 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
     model.tokens, model.transfer = (_fixed(traders, money) for money in _first_money(economy))
     for variables in (model.tax_rate, model.tokens, model.transfer):
         variables.fix()
+    multiples = _define_issue(model, economy)
     for period in periods:
-        growth = economy.token_path[period.index] / economy.token_path[0] * period.market.alive
+        growth = [multiples[period.index] if alive else 0.0 for alive in period.market.alive]
         keys = [(trader, good) for trader in traders for good in goods]
         period.block.endowment = endowment = _fixed(keys, period.market.endowments)
         endowment.fix()
@@ -36,7 +52,7 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
             rate / (1 - rate) if first.taxes_sales else rate for rate in model.tax_rate.values()
         ]
         period.tokens, period.transfers = (
-            [multiple * one for multiple, one in zip(growth.tolist(), money.values(), strict=True)]
+            [multiple * one for multiple, one in zip(growth, money.values(), strict=True)]
             for money in (model.tokens, model.transfer)
         )
 
@@ -70,4 +86,9 @@ def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Ec
         )
         if not np.array_equal(now, before)
     }
+    if model.component("token_growth") is not None:
+        if (growth := float(model.token_growth.value)) != economy.policy.token_growth:
+            changes["token_growth"] = growth
+        if not np.array_equal(scales := values(model.token_scale), economy.token_scales):
+            changes["token_scale"] = scales
     return economy.replace(**changes) if changes else economy

@@ -50,7 +50,7 @@ def settle(
     from tokeneq_cli import display
 
     economy = options.read(given)
-    issued = economy.market.tokens_issued
+    issued = sum(market.tokens_issued for market in economy.markets)
     result = options.solved(economy, given)
     turns = None if order is None else [name.strip() for name in order.split(",")]
     settled = tokeneq.settle(result, system, order=turns, tolerance=tolerance)
@@ -60,6 +60,8 @@ def settle(
     display.table("Accounts, over all members", display.without_rounding_noise(settled.accounts))
     display.say()
     display.say(f"The bank has {settled.tokens_returned:.6g} of its {issued:g} tokens back.")
+    if economy.ring and (hoarded := result.periods["hoarded"].iloc[-1]):
+        display.say(f"Hoards grow from {hoarded / economy.ring.growth:.6g} to {hoarded:.6g}.")
     if system == "debit":
         display.say(
             f"No account went below zero. After {len(settled.rounds):,} rounds "
@@ -67,6 +69,13 @@ def settle(
         )
     elif system == "iou":
         display.say("Round 1 is trading day and round 2 settlement day. Every note is destroyed.")
+
+
+def _with_plain_columns(frame: Any) -> Any:
+    """A price of one period is headed as `apples,week 1`, in the order of the parameters' names."""
+    if frame.columns.nlevels == 1:
+        return frame
+    return frame.set_axis([f"{good},{period}" for period, good in frame.columns], axis=1)
 
 
 @click.command()
@@ -85,6 +94,9 @@ def sensitivity(out: Path | None, **given: Any) -> None:
         "price_elasticities": found.price_elasticities,
         "welfare_elasticities": found.welfare_elasticities,
     }
+    if found.interest_rates.size:
+        tables["interest_rate_derivatives"] = found.interest_rates
+    tables = {name: _with_plain_columns(frame) for name, frame in tables.items()}
     _write(tables | {"kinks": found.kinks}, out)
     display.say(display.verdict(result))
     for name, frame in tables.items():

@@ -1,22 +1,24 @@
 """The Pyomo model, linearised at an equilibrium with every trader's side of every market fixed."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tokeneq.arrays import Flags, Floats
-from tokeneq.equilibrium.bands import TIE
+from tokeneq.arrays import Flags, Floats, row_blocks
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.equilibrium.valuations import own_ranges, untraded_goods
-from tokeneq.formulation.model import CLEARING_CONDITIONS, PRICE_VARIABLES
+from tokeneq.equilibrium.valuations import content_without_trade, untraded_goods
+from tokeneq.formulation.model import CLEARING_CONDITIONS, PRICE_VARIABLES, assemble
 from tokeneq.formulation.penalty import penalty_form
+from tokeneq.formulation.period import Period
+from tokeneq.solvers import memory
 from tokeneq.solvers.joint.derivatives.program import Program
-from tokeneq.solvers.joint.open_model import open_assembly
+from tokeneq.solvers.joint.exact_start import exact_start
 
-PARAMETERS = ("tax_rate", "tokens", "transfer", "endowment")
+PARAMETERS = ("tax_rate", "tokens", "transfer", "token_growth", "token_scale", "endowment")
 _WORST_CONDITION = 1e13
 
 
@@ -24,28 +26,38 @@ class Singular(Exception):
     """The conditions do not determine the unknowns, even locally."""
 
 
+class Response(NamedTuple):
+    """Slopes, with a row for each parameter of one kind. Prices are in the model's own unit."""
+
+    log_prices: Floats  # what sellers keep, by period and good
+    log_token_values: Floats  # by period
+    gains: Floats  # by trader: the worth of the changes in trades
+
+
 class Tangent:
-    """`priced` are the goods whose prices the conditions determine: not free, and traded."""
+    """`priced` are the dated goods whose prices the conditions determine: not free, and traded."""
 
     def __init__(self, result: Equilibrium) -> None:
         economy, outcome = result.economy, result.outcome
-        prices = outcome.prices[0]
-        idle = untraded_goods(economy.market, prices, outcome.trades[0])
-        self.priced: Flags = (prices > 0) & ~idle
-        assembly = open_assembly(economy, "compact", result)
-        self._model = model = assembly.model
-        self._walrasian, self._period = economy.is_walrasian, assembly.periods[0]
-        for name in PARAMETERS:
-            model.component(name).unfix()
-        problem = penalty_form(model)
+        if not memory.fits(economy, "ipopt"):
+            raise memory.too_large(economy, "ipopt")
+        idle = np.array(list(map(untraded_goods, economy.markets, outcome.prices, outcome.trades)))
+        self.priced: Flags = (outcome.prices > 0) & ~idle
+        with np.errstate(all="ignore"):
+            assembly = assemble(economy, exact_start(economy, outcome), open_model=True)
+        self._model, self._periods = assembly.model, assembly.periods
+        self._parameters: dict[str, list[Any]] = {name: [] for name in PARAMETERS}
+        for block in self._model.block_data_objects():
+            for name, variables in self._parameters.items():
+                if (table := block.component(name)) is not None:
+                    table.unfix()
+                    variables += table.values()
+        problem = penalty_form(self._model)
         problem.fix_sides()
-        for name in economy.goods[idle]:
-            self._price_variable(name).fix()
-        dropped = {id(model.market_clearing[name]) for name in economy.goods[idle]}
-        # One who trades nothing goes on so, and the budget then leaves the worth of a token open.
-        for name in economy.traders[~outcome.trades[0].any(axis=1) & _content(result)]:
-            model.log_money_value[name].fix()
-            dropped.add(id(model.budget[name]))
+        dropped = set()
+        for variable, condition in self._left_open(result, idle):
+            variable.fix()
+            dropped.add(id(condition))
         source_of = ComponentMap(zip(problem.model.rows.values(), problem.rows, strict=True))
         for row, source in source_of.items():
             if id(source) in dropped:
@@ -53,76 +65,106 @@ class Tangent:
         program = Program(problem.model)
         variables, rows = program.variables, program.rows
         entries = program.slopes(program.start)[1], program.jacobian_places
-        # One empty column more stands for any parameter that no condition uses.
+        # One empty column more stands for any variable that is fixed, or that no condition uses.
         self._jacobian = sparse.csr_array(entries, shape=(len(rows), len(variables) + 1))
         self._column_of = ComponentMap((variable, k) for k, variable in enumerate(variables))
         self._row_of = {id(source_of[row]): k for k, row in enumerate(rows)}
         self._row_kinds = np.array([source_of[row].parent_component().local_name for row in rows])
         self._kinds = np.array([one.parent_component().local_name for one in variables])
-        self._names = economy.goods[self.priced]
 
-    def _price_variable(self, good: str) -> Any:
-        """Either kind moves one for one with the log of the price, since the model starts there."""
-        logs = self._model.component("log_price")
-        return logs[good] if logs is not None and good in logs else self._model.scaled_price[good]
+    def _left_open(self, result: Equilibrium, idle: Flags) -> Iterator[tuple[Any, Any]]:
+        """Variables that can lie anywhere in a range, each with a condition that holds anyway."""
+        economy = result.economy
+        content, loans = content_without_trade(economy, result.outcome), economy.policy.loans
+        for period in self._periods:
+            block, now = period.block, period.index
+            for good in np.flatnonzero(idle[now]).tolist():
+                yield _price_variable(period, good), block.market_clearing[period.good_names[good]]
+            budgets = self._model if loans else block
+            for name in economy.traders[content[now]]:
+                yield budgets.log_money_value[name], budgets.budget[name]
+            if not (loans or self.priced[now].any() or economy.is_walrasian):
+                yield block.walras_slack, block.numeraire
+                yield block.log_token_value, block.token_clearing
 
-    def _price_columns(self) -> list[int]:
-        return [self._column_of[self._price_variable(name)] for name in self._names]
+    def _column(self, variable: Any) -> int:
+        return int(self._column_of.get(variable, len(self._kinds)))
 
-    def log_price_slopes(self, prices: Floats) -> dict[str, Floats]:
-        """By kind of parameter, d log(selling price) / d parameter for the priced goods.
+    def _outputs(self, worths: Floats) -> Any:
+        """Variables by outputs, in the order of `Response`."""
+        (periods, goods), entries = self.priced.shape, []
+        for period in self._periods:
+            now = period.index
+            for good in np.flatnonzero(self.priced[now]).tolist():
+                entries.append((_price_variable(period, good), now * goods + good, 1.0))
+            if (value := period.block.component("log_token_value")) is not None:
+                entries.append((value, periods * goods + now, 1.0))
+            for trader, positions in period.positions.items():
+                output = periods * (goods + 1) + trader
+                for one in positions:  # its variables are the amount bought, and any amount sold
+                    worth = one.scale * worths[now, trader, one.good]
+                    entries += zip(one.variables, (output, output), (worth, -worth), strict=False)
+        variables, outputs, weights = zip(*entries, strict=True)
+        shape = len(self._kinds) + 1, periods * (goods + 1) + worths.shape[1]
+        return sparse.csr_array((weights, (list(map(self._column, variables)), outputs)), shape)
+
+    def responses(self, worths: Floats) -> dict[str, Response]:
+        """By kind of parameter. `worths` value a unit of each good, by period and trader.
 
         One factorisation of the Jacobian serves every parameter.
         """
         unknowns = np.flatnonzero(~np.isin(self._kinds, PARAMETERS))
-        outputs = np.zeros((len(self._kinds), len(self._names)))
-        columns = self._price_columns()
-        outputs[columns, np.arange(len(columns))] = 1.0
-        if self._walrasian:
-            outputs[columns] -= prices[self.priced, None]  # they keep summing to 1
-        else:
-            outputs[self._column_of[self._model.log_token_value]] = -1.0
-        adjoint = _solve(self._jacobian[:, unknowns].T, outputs[unknowns])
-        slopes = -(self._jacobian.T @ adjoint)
-        return {
-            name: slopes[
-                [self._column_of.get(one, -1) for one in self._model.component(name).values()]
-            ].T
-            for name in PARAMETERS
-        }
+        solve = _solver(self._jacobian[:, unknowns].T)
+        outputs = self._outputs(worths)[unknowns].tocsc()
+        columns = [self._column(one) for table in self._parameters.values() for one in table]
+        direct = self._jacobian[:, columns].T
+        slopes = np.empty((len(columns), outputs.shape[1]))
+        for some in row_blocks(outputs.shape[1], len(unknowns), cells=1 << 22):
+            slopes[:, some] = -(direct @ solve(outputs[:, some].toarray()))
+        ends = np.cumsum([len(table) for table in self._parameters.values()])
+        responses = {}
+        for name, rows in zip(self._parameters, np.split(slopes, ends), strict=False):
+            prices, *others = np.hsplit(rows, np.cumsum([self.priced.size, len(self.priced)]))
+            responses[name] = Response(prices.reshape(len(rows), *self.priced.shape), *others)
+        return responses
 
     def excess_demand_slopes(self) -> Floats:
-        """d (excess demand / supply) / d log price among the priced goods, as traders adapt."""
-        model, period, columns = self._model, self._period, self._price_columns()
-        markets = [self._row_of[id(model.market_clearing[name])] for name in self._names]
+        """In one period, d (excess demand / supply) / d log price among the priced goods."""
+        model, [period], [priced] = self._model, self._periods, self.priced
+        goods = np.flatnonzero(priced).tolist()
+        columns = [self._column(_price_variable(period, good)) for good in goods]
+        markets = [self._row_of[id(model.market_clearing[period.good_names[j]])] for j in goods]
         own = np.flatnonzero(~np.isin(self._row_kinds, CLEARING_CONDITIONS))
         moving = ~np.isin(self._kinds, (*PARAMETERS, *PRICE_VARIABLES))
         choices = np.flatnonzero(moving & (abs(self._jacobian[own]).sum(axis=0)[:-1] > 0))
         of_traders = self._jacobian[own]
-        responses = _solve(of_traders[:, choices], of_traders[:, columns].toarray())
-        scales = (period.market_scales / np.maximum(period.market.supply, 1e-300))[self.priced]
+        responses = _solver(of_traders[:, choices])(of_traders[:, columns].toarray())
+        scales = (period.market_scales / np.maximum(period.market.supply, 1e-300))[priced]
         # A market's row is its scaled excess supply, or the negative if Pyomo moved it across.
-        signs = -np.sign(
-            self._jacobian[markets][:, [self._column_of[model.walras_slack]]].toarray()
-        )
+        signs = -np.sign(self._jacobian[markets][:, [self._column(model.walras_slack)]].toarray())
         slopes: Floats = signs * scales[:, None] * (self._jacobian[markets][:, choices] @ responses)
         return slopes
 
 
-def _content(result: Equilibrium) -> Flags:
-    """The traders who hold something, and to whom a token has a range of values."""
-    least, most = own_ranges(result.economy, result.outcome)
-    content: Flags = ((most - least > TIE) & (most < np.inf))[0]
-    return content
+def _price_variable(period: Period, good: int) -> Any:
+    """Either kind moves one for one with the log of the price, since the model starts there."""
+    if good in period.log_prices:
+        return period.log_prices[good]
+    return period.block.scaled_price[period.good_names[good]]
 
 
-def _solve(matrix: Any, right: Floats) -> Floats:
-    if matrix.shape[0] != matrix.shape[1]:
+def _solver(matrix: Any) -> Callable[[Floats], Floats]:
+    if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise Singular
     try:
-        solution: Floats = splu(sparse.csc_array(matrix)).solve(right)
+        factors = splu(sparse.csc_array(matrix))
     except RuntimeError:
         raise Singular from None
-    if not np.abs(solution).max() <= _WORST_CONDITION * np.abs(right).max():
-        raise Singular
-    return solution
+
+    def solve(right: Floats) -> Floats:
+        solution: Floats = factors.solve(right)
+        if not (np.abs(solution).max(axis=0) <= _WORST_CONDITION * np.abs(right).max(axis=0)).all():
+            raise Singular
+        return solution
+
+    return solve
