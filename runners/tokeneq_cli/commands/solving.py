@@ -65,7 +65,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
     result, comparison, growth = options.solved(economy, given), None, None
     if results.second_solve_is_cheap(economy) if given["compare"] is None else given["compare"]:
         comparison = results.comparison_of(result, given["time_limit"])
-    if economy.has_periods and given["compare"] is not False:
+    if economy.is_dated and given["compare"] is not False:
         growth = results.least_growth(economy, given["time_limit"])
     try:
         summary = summary_of(result, comparison, growth, options.stated(given))
@@ -127,8 +127,12 @@ def _prices(text: str) -> list[float] | dict[str, float]:
 @click.command()
 @options.economy
 @click.option(
-    "--prices", required=True, help="In the goods' order (2,2) or by name (apples=2,pears=2)."
+    "--prices",
+    required=True,
+    multiple=True,
+    help="In the goods' order (2,2) or by name (apples=2,pears=2). Repeat it for each period.",
 )
+@click.option("--interest-rates", help="With loans: one rate, or one for each period but the last.")
 @click.option("--out", type=options.PATH, metavar="DIR", help="Write the tables.")
 @options.table_format
 @options.tables
@@ -138,7 +142,14 @@ def demand(**given: Any) -> None:
     from tokeneq_cli import display
 
     economy = options.read(given)
-    chosen = tokeneq.demand(economy, _prices(given["prices"]))
+    rows = list(map(_prices, given["prices"]))
+    stated = given["interest_rates"]
+    rates = None if stated is None else [options.RATE(rate) for rate in stated.split(",")]
+    chosen = tokeneq.demand(
+        economy,
+        rows if len(rows) > 1 and economy.has_periods else rows[-1],
+        rates[0] if rates and len(rates) == 1 else rates,
+    )
     if given["out"] is not None:
         tokeneq.write_result(
             chosen,
@@ -160,9 +171,9 @@ def demand(**given: Any) -> None:
     display.table("Balance sheets, per member", sheets)
     display.say()
     if not economy.is_walrasian:
-        issued = economy.market.tokens_issued
+        issued = sum(market.tokens_issued for market in economy.markets)
         display.say(f"The tax would take back {chosen.tax_revenue:.4g} of {issued:g} tokens.")
-    if (debtors := sheets.index[sheets["final"] < 0]).size:
+    if (debtors := sheets.index[sheets["final"] < 0].unique("trader")).size:
         display.say(
             f"At these prices {listed(debtors)} cannot pay the poll tax by selling everything."
         )

@@ -1,0 +1,1 @@
+"""What `demand` needs: the given prices, and the best plans over time."""
