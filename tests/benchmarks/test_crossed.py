@@ -54,3 +54,17 @@ def test_the_audit_sees_a_wrong_discount_where_traders_save(planted):
 def test_a_seed_always_gives_the_same_unplanted_economy():
     for seed in range(10):
         assert unplanted_economy(seed).endowments.equals(unplanted_economy(seed).endowments)
+
+
+def test_needs_and_nests_of_every_kind_are_planted_and_audited(planted):
+    needy = [pair for pair in planted if pair[0].has_subsistence]
+    nested = [economy.nests for economy, _ in planted if economy.nests]
+    assert (
+        sum((economy.subsistence > economy.endowments).any(axis=None) for economy, _ in needy) > 5
+    )
+    assert any(max(nests.parents) >= 0 for nests in nested)
+    assert any(nests.has_fixed_proportions and nests.by_trader is not None for nests in nested)
+    for economy, outcome in needy[:8]:
+        other = economy.replace(subsistence=0.999 * economy.subsistence)
+        assert audit(other, outcome)
+        assert not check_outcome(other, outcome).passed

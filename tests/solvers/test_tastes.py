@@ -100,6 +100,19 @@ def test_a_good_that_is_only_needed_is_free_if_there_is_enough(method, formulati
 
 
 @pytest.mark.parametrize("method", ["newton", "ipopt"])
+@pytest.mark.parametrize(("tax_rate", "tokens"), [(0, 0), (0.1, [1, 1, 0])])
+def test_one_who_owns_only_a_free_good_gets_nothing(method, tax_rate, tokens):
+    economy = Economy(
+        [[3, 1, 1], [2, 2, 3], [4, 0, 0]], nest=["toast", "toast", None], nests={"toast": 0},
+        utility="cobb-douglas", tax_rate=tax_rate, tokens=tokens,
+    )  # fmt: skip
+    result = solve(economy, method)
+    assert result.prices.iloc[0] == 0
+    assert not result.holdings.iloc[2, 1:].any()
+    assert audit(economy, result.outcome) == []
+
+
+@pytest.mark.parametrize("method", ["newton", "ipopt"])
 @pytest.mark.parametrize("weight", [1e-6, 1e-12])
 @pytest.mark.parametrize("nests", [{}, {"nest": "all", "nest_elasticity": 1.5}])
 def test_a_surplus_may_be_lost_in_the_rounding_of_a_holding(method, weight, nests):

@@ -22,6 +22,7 @@ def needed_bytes(economy: Economy, method: str) -> float:
         per_pair = _IPOPT_BYTES_PER_CES_PAIR if plain else _IPOPT_BYTES_PER_OTHER_PAIR
         return periods * traders * (per_pair * goods + _IPOPT_BYTES_PER_TRADER)
     per_pair = _NEWTON_BYTES_PER_DATED_PAIR if periods > 1 else _NEWTON_BYTES_PER_PAIR
+    per_pair += 8 * economy.has_subsistence  # the table of what traders can spare
     return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
 
 

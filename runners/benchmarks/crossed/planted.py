@@ -34,7 +34,7 @@ def planted_economy(seed: int) -> tuple[tokeneq.Economy, Outcome]:
         features = draw_features(random)
         nesting = draw_nesting(apart, features)
         for _ in range(_DRAWS_FOR_THE_SAME_FEATURES):
-            with suppress(Unbalanced):
+            with suppress(Unbalanced), np.errstate(divide="ignore", invalid="ignore"):
                 return varied(seed, *_plant(random, features, nesting))
 
 

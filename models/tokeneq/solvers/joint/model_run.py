@@ -73,7 +73,7 @@ class ModelRun:
         # Only last digits are supplied, and only to a point that does solve the model.
         if not self.converged or max(self._problem.row_errors()) > _SOLVED:
             return
-        yield from refined(self._economy, proposal)
+        yield from refined(self._economy, proposal, self._search)
         if not rough_is_exact(self._economy):
             settle_ties(self._problem, self._search)
             if (settled := self._read()) is not None:

@@ -59,7 +59,10 @@ def given_prices(
         return first_guess(system)
     least = np.where(usable, selling * system.supply, np.inf).min(axis=1, keepdims=True)
     floors = np.where(system.priced, 1e-3 * least / system.supply, 1.0)
-    floors[system.may_be_free & (selling == 0)] *= dealer
+    if dealer < 1:
+        mean = np.where(usable, selling * system.supply, 0.0).mean(axis=1, keepdims=True)
+        free = system.may_be_free & (selling == 0)
+        floors = np.where(free, 2e-3 * dealer * mean / system.supply, floors)
     log_prices = np.log(np.where(usable, selling, floors))
     if present is None or system.saving is not Saving.LOANS:
         return _discounted(system, log_prices)

@@ -56,9 +56,23 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     for period, good in np.argwhere(idle).tolist():
         holdings[period, :, good] = system.markets[period].spare[:, good]
         trades[period, :, good] = 0.0
+    if free.any():
+        _drop_windfalls(system, terms.prices, free, holdings, trades)
     for market, surplus, traded in zip(system.markets, holdings, trades, strict=True):
         market.add_subsistence(surplus, traded)
     return Cleared(prices, free)
+
+
+def _drop_windfalls(
+    system: ReducedSystem, prices: Floats, free: Flags, holdings: Floats, trades: Floats
+) -> None:
+    """One who owns only free goods has bought traces with what the dealer paid for them."""
+    windfalls = -(np.minimum(trades, 0.0) @ (prices * free)[..., None]).sum(axis=(0, 2))
+    for now, market in enumerate(system.markets):
+        turnover = np.abs(trades[now]) @ (prices[now] * ~free[now])
+        paupers = np.flatnonzero((market.money == 0) & (turnover > 0) & (turnover < 2 * windfalls))
+        cells = np.ix_(paupers, ~free[now])
+        holdings[now][cells], trades[now][cells] = market.spare[cells], 0.0
 
 
 def _write(
