@@ -19,7 +19,6 @@ from tokeneq.solvers.joint.method import IPOPT
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.methods import methods_for, needs_no_model
 from tokeneq.solvers.search.attempt import verdicts
-from tokeneq.solvers.search.fallback import fall_back
 from tokeneq.solvers.search.interface import Guess, Method
 from tokeneq.solvers.search.state import OutOfTime, Search
 
@@ -73,6 +72,8 @@ def _tries(
     for guess in [None] if first is None else [first, None]:
         for method in methods:
             yield from verdicts(method, economy, guess, search)
+    from tokeneq.solvers.search.fallback import fall_back  # which loads SciPy
+
     # One run of Ipopt costs as much as many of Newton.
     yield fall_back(sorted(methods, key=lambda method: method is IPOPT), economy, search)
 

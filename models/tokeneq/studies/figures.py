@@ -15,15 +15,15 @@ from tokeneq.errors import TokeneqError
 from tokeneq.solvers.solve import solve_nearby
 from tokeneq.studies.parameters import Changes, real_part
 
-_TOTALS = ("price_level", "trade_volume", "tax_revenue")
-FIGURES = (*_TOTALS, *EFFECTS)
+TOTALS = ("price_level", "trade_volume", "tax_revenue")
+FIGURES = (*TOTALS, *EFFECTS)
 # There may be several Walrasian equilibria, and a result is compared with the one found from its
 # own prices. So that one is sought again once relative prices have moved by this share.
 _DRIFT = 0.05
 
 
 class Figures(NamedTuple):
-    cells: dict[str, float]
+    effects: dict[str, float]
     variations: Floats  # equivalent variations, by period and trader
     notes: list[str]
 
@@ -46,13 +46,12 @@ class Yardstick:
 
     def measure(self, result: Equilibrium, time_limit: float | None = None) -> Figures:
         """Of the equilibrium last moved to."""
-        cells = {name: getattr(result, name) for name in _TOTALS}
         comparison = self._comparison(result, time_limit)
         if isinstance(comparison, str):
-            return Figures(cells, np.full(result.economy.shape[:2], np.nan), [comparison])
+            return Figures({}, np.full(result.economy.shape[:2], np.nan), [comparison])
         effects = comparison.effects
         in_doubt = self._is_open or np.isnan(sum(effects.values()))
-        return Figures(cells | effects, comparison.variations, comparison.notes if in_doubt else [])
+        return Figures(effects, comparison.variations, comparison.notes if in_doubt else [])
 
     def _comparison(self, result: Equilibrium, time_limit: float | None) -> Comparison | str:
         try:

@@ -8,11 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tokeneq.arrays import Floats
+from tokeneq.arrays import Flags, Floats
+from tokeneq.economy.economy import Economy
+from tokeneq.economy.market import Market
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import NoMonetaryEquilibrium, TokeneqError
 from tokeneq.studies.bases import arguments_of
 from tokeneq.studies.chain import Chain
+from tokeneq.studies.figures import TOTALS
 from tokeneq.studies.parameters import Changes, real_part
 from tokeneq.studies.scenario import DETAILS, Cells, Row, Task, failed
 from tokeneq.studies.variants import Variants
@@ -42,6 +45,7 @@ class _RowSolver:
         self._chain = Chain(task.settings)
         self._labels: dict[bytes, str] = {}
         self._utilities_before: tuple[object, list[Floats]] = None, []
+        self._real: tuple[Floats, Row] | None = None
 
     @cached_property
     def _variants(self) -> Variants:
@@ -73,29 +77,38 @@ class _RowSolver:
         return row
 
     def _row_of(self, result: Equilibrium, changes: Changes, began: float) -> Row:
-        economy, outcome, now = result.economy, result.outcome, time.monotonic()
-        yardstick, markets = self._chain.yardstick, economy.markets
-        figures = yardstick.measure(result, max(began + self._limit - now, 1e-3) / 2)
-        notes = [*arguments_of(self._base)[1], *figures.notes, *result.notes]
-        cells: Cells = {name: getattr(result, name) for name in DETAILS[1:]} | figures.cells
-        cells["critical_tax_rate"] = yardstick.critical_rate(economy, changes)
+        outcome, now = result.outcome, time.monotonic()
+        # A point that was only rescaled has the holdings of the last, and so its real figures.
+        if self._real is None or self._real[0] is not outcome.holdings:
+            time_left = max(began + self._limit - now, 1e-3)
+            self._real = outcome.holdings, self._real_part_of(result, changes, time_left)
+        real, listed = self._real[1], _listed(result.economy)
+        found = {
+            "solver": result.solver._asdict(),
+            "prices": outcome.prices.tolist(),
+            "interest": outcome.interest_rates.tolist(),
+            "seconds": now - began,
+        }
+        return real._replace(
+            cells=real.cells | {name: getattr(result, name) for name in (*TOTALS, *DETAILS[1:])},
+            found=found,
+            labels=self._labels_of(result, listed.tobytes()),
+            prices=outcome.prices[listed].astype("<f8").tobytes(),
+        )
+
+    def _real_part_of(self, result: Equilibrium, changes: Changes, time_left: float) -> Row:
+        yardstick, markets = self._chain.yardstick, result.economy.markets
+        figures = yardstick.measure(result, time_left / 2)
+        cells = {
+            "status": result.status,
+            "message": " ".join([*arguments_of(self._base)[1], *figures.notes, *result.notes]),
+            "critical_tax_rate": yardstick.critical_rate(result.economy, changes),
+        }
         if self._utilities_before[0] != (real := real_part(changes)):
             self._utilities_before = real, [one.utilities(one.endowments) for one in markets]
-        after = [one.utilities(held) for one, held in zip(markets, outcome.holdings, strict=True)]
-        listed = np.array([one.supply > 0 for one in markets]) | (not economy.has_periods)
-        return Row(
-            cells | {"status": result.status, "message": " ".join(notes)},
-            True,
-            {
-                "solver": result.solver._asdict(),
-                "prices": outcome.prices.tolist(),
-                "interest": outcome.interest_rates.tolist(),
-                "seconds": now - began,
-            },
-            self._labels_of(result, listed.tobytes()),
-            outcome.prices[listed].astype("<f8").tobytes(),
-            np.array([self._utilities_before[1], after, figures.variations], "<f8").tobytes(),
-        )
+        after = list(map(Market.utilities, markets, result.outcome.holdings))
+        welfare = np.array([self._utilities_before[1], after, figures.variations], "<f8")
+        return Row(cells | figures.effects, True, welfare=welfare.tobytes())
 
     def _labels_of(self, result: Equilibrium, listed: bytes) -> str:
         """They change only with the goods on offer."""
@@ -105,3 +118,8 @@ class _RowSolver:
             frames = {name: index.to_frame().to_dict("list") for name, index in indexes.items()}
             self._labels[listed] = json.dumps(frames)
         return self._labels[listed]
+
+
+def _listed(economy: Economy) -> Flags:
+    """By period, the goods that a table of prices has."""
+    return np.array([(market.supply > 0) | (not economy.has_periods) for market in economy.markets])

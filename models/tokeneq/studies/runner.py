@@ -24,7 +24,7 @@ def chains_of(scenarios: Iterable[tuple[int, Scenario]]) -> Iterator[Links]:
     """
     count = 0
     for _, alike in groupby(scenarios, lambda entry: entry[1].base):
-        while chain := list(islice(alike, min(max(count // 20, _SHORTEST_CHAIN), _LONGEST_CHAIN))):
+        while chain := list(islice(alike, min(max(count // 10, _SHORTEST_CHAIN), _LONGEST_CHAIN))):
             count += len(chain)
             yield chain
 

@@ -15,7 +15,7 @@ from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.io.economies.reading import read_economy
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.search.state import OutOfTime, Search
-from tokeneq.studies.figures import FIGURES, Yardstick
+from tokeneq.studies.figures import FIGURES, TOTALS, Yardstick
 from tokeneq.studies.parameters import Parameter, names_of
 from tokeneq.studies.spans import span_of
 from tokeneq.studies.tracing import kinks as kink_search
@@ -87,8 +87,9 @@ def _rows(branch: Branch, walk: Walk) -> list[_Row]:
             "stable": None if event == "fold" else quick_stability(result).stable,
             "max_residual": result.max_residual,
         }
+        totals = {name: getattr(result, name) for name in TOTALS}
         notes = [*result.notes, *figures.notes]
-        rows.append(_Row(cells | figures.cells, result.prices, switches, notes))
+        rows.append(_Row(cells | totals | figures.effects, result.prices, switches, notes))
     return rows
 
 
