@@ -25,11 +25,12 @@ from tokeneq.solvers.joint.model_run import ModelRun
 from tokeneq.solvers.joint.routes.interface import Options, load
 from tokeneq.solvers.joint.run import CLOSE, WARM, run_ipopt, suited_to_start
 from tokeneq.solvers.search.interface import Guess, Method
-from tokeneq.solvers.search.starts import rough_is_exact, rough_outcome, start_at
+from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_is_exact, rough_outcome, start_at
 from tokeneq.solvers.search.state import Proposal, Search
 
 _MOST_ITERATIONS = 30  # beyond these, a model scaled at a nearer start does better
 _FURTHEST_REACH = 2.0
+_FROM_DEMANDS: Options = {**CLOSE, "tol": 1e-10}  # as far as Newton clears markets
 
 
 def _structure(economy: Economy) -> list[bytes]:
@@ -58,11 +59,12 @@ class _KeptModel(ModelRun):
         before, last = self._solutions[0], self._solutions[-1]
         start = last + np.clip(reach, -1, _FURTHEST_REACH) * (last - before)
         if rough_is_exact(economy) and search.formulation == "compact":
-            self._put_demands(start, start_at(economy, rough_outcome(economy, guess, 0)))
+            steps = 0 if reach else ADJUSTMENT_STEPS  # a guess without a trend is too rough
+            self._put_demands(start, start_at(economy, rough_outcome(economy, guess, steps)))
         load(self._program.variables, np.clip(start, *self._program.variable_bounds))
         load(self._parameters, parameter_values(economy))
         self._program.refresh()
-        self._run(economy, CLOSE if rough_is_exact(economy) else WARM, search)
+        self._run(economy, _FROM_DEMANDS if rough_is_exact(economy) else WARM, search)
 
     @cached_property
     def _positions(self) -> tuple[Any, Floats, Indices]:
