@@ -146,7 +146,8 @@ def critical_rate(rate: float | None) -> str:
     if rate is None:
         return (
             "Critical tax rate: unknown. The exact test needs CES or Cobb-Douglas traders without "
-            "nests or subsistence, one tax rate, no transfers and unlinked periods."
+            "nests or subsistence, one tax rate, no transfers and unlinked periods. "
+            "`tokeneq trace` finds the highest rate that this equilibrium reaches."
         )
     if math.isinf(rate):
         return "Critical tax rate: infinite. Trade survives any tax."

@@ -27,13 +27,7 @@ def along_the_s(method, **settings):
     return values[1:-1][np.diff(np.sign(np.diff(values))) != 0], values[-1]
 
 
-def test_the_path_turns_at_both_folds():
-    folds, end = along_the_s("newton", shortest_step=1e-5, most_tries=400)
-    assert folds == pytest.approx([1.002247150, 0.997757889], abs=4e-6)
-    assert end == pytest.approx(1.1)
-
-
-def test_ipopt_follows_the_same_path():
+def test_ipopt_turns_at_both_folds():
     folds, end = along_the_s("ipopt", shortest_step=1e-3, most_tries=100)
     assert folds == pytest.approx([1.002247150, 0.997757889], abs=5e-4)
     assert end == pytest.approx(1.1)

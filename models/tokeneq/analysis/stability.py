@@ -14,7 +14,7 @@ def quick_stability(result: Equilibrium) -> Stability:
     """As `stability`, from the reduced method's Jacobian wherever demand has one."""
     economy, outcome = result.economy, result.outcome
     smooth = all(family.unique_demand for family in economy.markets[0].families)
-    if economy.has_periods or not (smooth and needs_no_model(economy)):
+    if economy.is_dated or not (smooth and needs_no_model(economy)):
         return stability(result)
     [(_, system)], prices = ReducedSystem.of(economy), outcome.prices[0]
     system.hasty = False

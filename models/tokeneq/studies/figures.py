@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.analysis.welfare import EFFECTS, Comparison, compare
+from tokeneq.analysis.welfare import EFFECTS, Comparison, compare, is_own_benchmark
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate
@@ -55,7 +55,7 @@ class Yardstick:
 
     def _comparison(self, result: Equilibrium, time_limit: float | None) -> Comparison | str:
         try:
-            if result.economy.is_frictionless:
+            if is_own_benchmark(result.economy):
                 return compare(result, time_limit=time_limit)
             if self._walrasian is None:
                 economy = result.economy.walrasian()
