@@ -19,5 +19,4 @@ IPOPT = Method(
     obstacle=lambda economy, formulation: None,
     needed_bytes=lambda economy: memory.needed_bytes(economy, "ipopt"),
     attempt=_attempt,
-    reference=True,
 )

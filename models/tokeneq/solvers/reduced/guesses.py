@@ -29,8 +29,12 @@ def _average_margins(market: Market) -> Floats:
     sample = slice(None, None, max(1, market.shape[0] // 1000))
     parts = [family.nearest_ces(tastes) for family, _, tastes in market.by_family(sample)]
     logs, elasticities = (np.concatenate(part) for part in zip(*parts, strict=True))
-    tastes = np.nansum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=0) / len(logs)
     surplus = np.maximum(market.supply - market.total_needs, 1e-3 * market.supply)
+    # The margins of those who hardly substitute swing too widely to say anything of prices.
+    telling = elasticities > 0.25
+    if telling.mean() < 0.5:
+        return np.where(market.wanted, np.log(surplus[market.wanted].min() / surplus), 0.0)
+    tastes = np.nansum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=0) / len(logs)
     tastes = np.where((tastes == 0) & (market.total_needs > 0), 1e-3, tastes)
     guess = np.log(tastes + 1e-30) - np.log(surplus) / max(float(elasticities.mean()), 0.5)
     return np.where(market.wanted, guess - guess[market.wanted].max(initial=-np.inf), 0.0)

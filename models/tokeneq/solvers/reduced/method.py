@@ -16,7 +16,7 @@ from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.guesses import given_prices, sampled_guess
 from tokeneq.solvers.reduced.inheritance import Run, with_inherited_hoard
 from tokeneq.solvers.reduced.outcomes import fill_outcome
-from tokeneq.solvers.reduced.stages import solve_system
+from tokeneq.solvers.reduced.stages import solve_from_anywhere, solve_system
 from tokeneq.solvers.reduced.steps import Report, Root
 from tokeneq.solvers.reduced.system import ReducedSystem
 from tokeneq.solvers.search.interface import Guess, Method
@@ -92,7 +92,10 @@ def _root(
     if guess is None:
         return solve_system(system, sampled_guess(system), report, patient)
     if not isinstance(guess, Outcome):
-        return solve_system(system, given_prices(system, guess[span]), report, patient, 1e-3)
+        prices = given_prices(system, guess[span])
+        if patient:
+            return solve_system(system, prices, report, patient, 1e-3)
+        return solve_from_anywhere(system, prices, report)
     prices = given_prices(system, guess.prices[span], guess.present_values[span], nearness**2)
     system.start_from_bundles(prices, guess.holdings[span], nearness)
     return solve_system(system, prices, report, patient, nearness**2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tokeneq.solvers.reduced.adjustment import adjust_prices
 from tokeneq.solvers.reduced.homotopy import dealers_effect, shrink_dealer
+from tokeneq.solvers.reduced.leaps import leap
 from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.steps import Report, Root, find_root
 from tokeneq.solvers.reduced.system import ReducedSystem
@@ -17,16 +18,22 @@ _GROWTH = 4  # of the elasticity
 _GREATEST_ELASTICITY = 1e8
 _OPTIMAL = 1e-10  # the gain from moving a token between substitutes
 _VANISHED = 1e-24  # the size of the dealer
+_SLIGHT = 1e-12
 _TRACE = 2e-13
 _LOOSE = 0.3
 
 
 def solve_system(
-    system: ReducedSystem, prices: Prices, report: Report, patient: bool, dealer: float = 0.1
+    system: ReducedSystem,
+    prices: Prices,
+    report: Report,
+    patient: bool,
+    dealer: float = 0.1,
+    anchor: Prices | None = None,
 ) -> Root:
     """A `patient` run has other ways when Newton's steps fail. `dealer` is a first size."""
     if system.may_be_free.any():
-        system.anchor_dealer(prices, dealer)
+        system.anchor_dealer(anchor or prices, dealer)
     elif not system.has_substitutes:
         return _settle(system, prices, report, 0.0, patient)
     root = _settle(system, prices, report, _LOOSE, patient)
@@ -49,6 +56,22 @@ def solve_system(
     return root._replace(converged=False)
 
 
+def solve_from_anywhere(system: ReducedSystem, prices: Prices, report: Report) -> Root:
+    """One quick try from prices that may be far from any equilibrium, or near an unstable one."""
+    if system.has_substitutes and len(system.markets) > 1:
+        return solve_system(system, prices, report, False, 1e-3)
+    if not system.may_be_free.any():
+        root = solve_system(system, prices, report, False)
+        if root.converged or system.has_substitutes:
+            return root
+    system.anchor_dealer(prices, _SLIGHT)
+    near = leap(system, prices, report)
+    system.dealer = None
+    if near is None:
+        return find_root(system, prices, 0, report)
+    return solve_system(system, near, report, False, _SLIGHT, anchor=prices)
+
+
 def _settle(
     system: ReducedSystem, prices: Prices, report: Report, loose: float, patient: bool
 ) -> Root:
@@ -64,7 +87,7 @@ def _settle(
         root = find_root(system, near, 25, report, loose)
         if root.converged:
             return root
-    near = shrink_dealer(system, prices, max(size, 1e-12), report)
+    near = shrink_dealer(system, prices, max(size, _SLIGHT), report)
     if near is None:
         system.dealer = dealer
         return root

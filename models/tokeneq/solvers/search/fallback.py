@@ -13,29 +13,42 @@ from tokeneq.solvers.search.attempt import checked_attempt, rough_attempt
 from tokeneq.solvers.search.easier import easier_economy
 from tokeneq.solvers.search.interface import Method
 from tokeneq.solvers.search.path import follow
+from tokeneq.solvers.search.separate_periods import can_be_separated, period_by_period
 from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, even_prices, rough_outcome
 from tokeneq.solvers.search.state import Search
 
 _SEEDED_STARTS = 24
+_EARLY_STARTS = 3  # before continuation, which costs as much as many
+_LEVELS = (-1.0, 4.0)  # of the starts, in logs
 _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
 
 def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
-    tries = [
-        *(partial(_after_long_adjustment, method) for method in methods if not method.reference),
-        *(partial(_continued, method) for method in methods),
-        partial(_from_seeded_starts, methods),
-    ]
-    return next(filter(None, (one(economy, search) for one in tries)), None)
+    """`methods` are in order of cost, and a dearer one gets fewer starts."""
+    for rank, method in enumerate(methods):
+        if can_be_separated(economy):
+            result = period_by_period(economy, search, partial(_from_cold, method, rank))
+        else:
+            result = _by_other_ways(method, rank, economy, search)
+        if result:
+            return result
+    return None
 
 
-def _after_long_adjustment(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
-    """Along a chain of markets, a step of price adjustment carries news only one link."""
-    outcome = None
-    for _ in range(min(1 + economy.shape[0] * economy.shape[2] // 10, 10)):
-        search.carry_on("adjusting prices")
-        outcome = rough_outcome(economy, outcome, 10 * ADJUSTMENT_STEPS)
-    return checked_attempt(method, economy, outcome, search, close=True)
+def _from_cold(method: Method, rank: int, economy: Economy, search: Search) -> Equilibrium | None:
+    result = checked_attempt(method, economy, None, search)
+    return result or _by_other_ways(method, rank, economy, search)
+
+
+def _by_other_ways(
+    method: Method, rank: int, economy: Economy, search: Search
+) -> Equilibrium | None:
+    starts = range(_SEEDED_STARTS // (1 + 2 * rank))
+    return (
+        _from_seeded_starts(method, economy, search, starts[:_EARLY_STARTS])
+        or _continued(method, economy, search)
+        or _from_seeded_starts(method, economy, search, starts[_EARLY_STARTS:])
+    )
 
 
 def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
@@ -64,17 +77,16 @@ def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium 
 
 
 def _from_seeded_starts(
-    methods: Sequence[Method], economy: Economy, search: Search
+    method: Method, economy: Economy, search: Search, counts: range
 ) -> Equilibrium | None:
     """Price adjustment leads away from an unstable equilibrium, so most starts have none."""
     centres = even_prices(economy), rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
-    random = np.random.default_rng(0)
-    for count in range(_SEEDED_STARTS):
+    for count in counts:
         search.carry_on(f"seeded start {count + 1}")
-        prices = centres[count % 4 == 1] * random.lognormal(
-            0, _SPREADS[count % 3], centres[0].shape
-        )
-        for method in methods:
-            if result := checked_attempt(method, economy, prices, search, close=count % 5 < 4):
-                return result
+        random, adjusted = np.random.default_rng(count), count % 4 == 1
+        prices = centres[adjusted] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
+        if not adjusted:  # the thinner the trade, the higher the prices at which it pays the tax
+            prices *= np.exp(random.uniform(*_LEVELS))
+        if result := checked_attempt(method, economy, prices, search, close=count % 8 < 7):
+            return result
     return None

@@ -21,12 +21,9 @@ class Method(NamedTuple):
     `attempt(economy, guess, search, close)` is one try from one start, and yields its proposals
     in turn. Restarts are not its business. With `close`, the guess is one of many that are meant
     to lie near an equilibrium, perhaps an unstable one: do not move off it, and give up early.
-
-    A `reference` method is a second opinion, so it is never started where prices have settled.
     """
 
     name: str
     obstacle: Callable[[Economy, str], str | None]
     needed_bytes: Callable[[Economy], float]
     attempt: Callable[[Economy, Guess, Search, bool], Iterator[Proposal]]
-    reference: bool = False
