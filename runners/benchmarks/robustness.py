@@ -33,11 +33,22 @@ class Finding(NamedTuple):
     by_ipopt_alone: bool
 
 
-def trial(kind: str, seed: int, method: str, time_limit: float | None = None) -> Finding:
+class _OutOfTime(BaseException):
+    """No part of a solve may take this for a failed attempt."""
+
+
+def trial(kind: str, seed: int, method: str, limit: float) -> Finding:
+    """`limit` is in seconds of the processor, so that other load changes no verdict."""
     economy, began = KINDS[kind][0](seed), time.process_time()
     stages: list[str] = []
+
+    def watch(stage: str) -> None:
+        stages.append(stage)
+        if stage != "checking" and time.process_time() - began > limit:
+            raise _OutOfTime
+
     try:
-        result = tokeneq.solve(economy, method, time_limit=time_limit, progress=stages.append)
+        result = tokeneq.solve(economy, method, progress=watch)
         faults = audit(economy, result.outcome)
         verdict, detail = "wrong" if faults else "solved", ", ".join(faults)
     except tokeneq.NoMonetaryEquilibrium as error:
@@ -45,6 +56,8 @@ def trial(kind: str, seed: int, method: str, time_limit: float | None = None) ->
         verdict, detail = "wrong" if refuted else "proved", str(error)
     except tokeneq.EquilibriumNotFound as error:
         verdict, detail = "not found", str(error).partition(". ")[2]
+    except _OutOfTime:
+        verdict, detail = "not found", "Time ran out."
     alone = verdict == "solved" and result.method == "ipopt"
     alone = alone and not any(stage.startswith("Newton") for stage in stages)
     return Finding(verdict, detail, time.process_time() - began, alone)
@@ -69,7 +82,7 @@ def _trials(kind: str, seed: int, methods: list[str], limit: float) -> dict[str,
 @click.option("--method", "methods", type=click.Choice(METHODS), multiple=True)
 @click.option("--first-seed", default=0)
 @click.option("--count", type=int, help="Economies of each kind.")
-@click.option("--time-limit", default=120.0, help="Seconds for one solve.")
+@click.option("--time-limit", default=60.0, help="Seconds of the processor for one solve.")
 @click.option("--jobs", default=-1)
 @click.argument("seeds", type=int, nargs=-1)
 def main(

@@ -9,7 +9,7 @@ import numpy as np
 from tokeneq.solvers.reduced.linearisation import Linearisation
 from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.sides import two_sided
-from tokeneq.solvers.reduced.steps import Report, imbalances
+from tokeneq.solvers.reduced.steps import SINGULAR, Report, imbalances
 from tokeneq.solvers.reduced.system import ReducedSystem
 
 _MOST_STEPS = 150
@@ -27,7 +27,7 @@ def adjust_prices(system: ReducedSystem, prices: Prices, report: Report) -> Pric
         damping = caution * min(point.distance, 1.0)
         linearisation = Linearisation(point, damping, token_damping=damping)
         step = linearisation.step(imbalances(point), point.tokens.gaps, point.prices.tokens)
-        if not np.isfinite(step.size):
+        if not step.size < SINGULAR:
             break
         caution *= 0.7 if np.vdot(step.goods, previous) >= 0 else 3.0
         previous = step.goods

@@ -16,6 +16,7 @@ from tokeneq.solvers.reduced.system import ReducedSystem
 _CONVERGED_STEP = 1e-10  # the last step is taken on the trades; see last_step.py
 _NEARLY_CLEARED = 1e-6
 _REACH = 5.0  # the most that a step may change the log of a demand for a perfect substitute
+SINGULAR = 1e16  # a step this long says nothing, as when nobody trades at all
 Report = Callable[[float], None]
 
 
@@ -80,7 +81,7 @@ def find_root(
                 point = two_sided(better)
                 continue
             return Root(point, linearisation, Step._make(0 * part for part in step), True)
-        if not np.isfinite(step.size) or count == most_steps:
+        if not step.size < SINGULAR or count == most_steps:
             break
         report(point.distance)
         if (trial := line_search(point, step, max(recent))) is None:
