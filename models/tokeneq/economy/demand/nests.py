@@ -154,9 +154,17 @@ class NestDemand:
     def _between(self, rows: Indices, low: Floats, high: Floats) -> Floats:
         """The band in which a good is held can be too narrow for halving to find, so aim at it."""
         bands = self._kinks[:, rows] + self._elasticities[rows] * self._log_markups / 2
+        for nest in self.nests:  # one whose goods are all held has a band somewhere between these
+            kink, width = nest._kink(rows), self._elasticities[rows] * nest.highest_markup[rows]
+            bands = np.vstack([bands, kink, kink + width])
         inside = (bands > low) & (bands < high)
         middle = np.where(inside, bands, 0.0).sum(axis=0) / inside.sum(axis=0)
         return np.where((middle > low) & (middle < high), middle, (low + high) / 2)
+
+    def _kink(self, rows: Indices) -> Floats:
+        """The outer scale at which a seller would keep as much of the composite as is owned."""
+        kinks = self._members(self._kinks[:, rows], [nest._kink(rows) for nest in self.nests])
+        return log_power_mean(self._log_shares[:, rows], kinks, 1 - 1 / self._elasticities[rows])
 
     def fill(self, rows: Indices, response: Floats, values: Floats, growth: Floats) -> None:
         """Write the goods' values, and how they grow with the trader's log z, for these rows."""
