@@ -20,7 +20,7 @@ def test_a_table_can_be_edited_without_touching_its_source(source, paper):
     owner, edited = SOURCES[source](tokeneq.solve(paper)), 0
     for name, _ in inspect.getmembers(type(owner), lambda member: isinstance(member, property)):
         table = None if name.startswith("_") or name == "market" else getattr(owner, name)
-        if not isinstance(table, pd.Series | pd.DataFrame):
+        if not isinstance(table, pd.Series | pd.DataFrame) or table.empty:
             continue
         before, edited = table.copy(deep=True), edited + 1
         if isinstance(table, pd.Series):

@@ -225,3 +225,12 @@ def test_the_edgeworth_construction_finds_the_equilibrium(changes):
     curve = box.contract_curve.to_numpy()[1:-1]
     assert_allclose(box.log_slope_ratios(curve), 0, atol=1e-6)
     assert (curve > economy.subsistence.to_numpy()[0]).all()
+
+
+def test_a_benchmark_without_an_equilibrium_is_named_as_the_cause():
+    economy = Economy(
+        [[90, 30], [10, 70], [0, 0]], subsistence=np.ones((3, 2)), tax_rate=0.2, tokens=[6, 6, 0],
+        transfer=[-3, -3, 6],
+    )  # fmt: skip
+    with pytest.raises(tokeneq.NoMonetaryEquilibrium, match=r"^In the Walrasian benchmark.*'t3'"):
+        compare(solve(economy, "newton"))

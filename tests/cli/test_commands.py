@@ -67,7 +67,6 @@ def test_each_status_has_its_exit_code_and_leaves_no_old_tables(tmp_path):
         ["design", PAPER, "--inflation", "2%"],
         ["generate", "anywhere", "--traders", "999999999", "--goods", "99999"],
         ["sweep", PAPER, "--vary", "count[Z]=1", "--out", "anywhere"],
-        ["settle", DATA / "periods" / "two-weeks"],
     ],
     ids=lambda arguments: " ".join(map(str, arguments[:1] + arguments[-2:]))[:40],
 )

@@ -173,8 +173,7 @@ class EdgeworthBox:
         return None
 
     def _checked(self, point: Floats) -> Construction | None:
-        # One period that repeats for ever has the prices and holdings of that period alone.
-        economy, market = self.economy.replace(horizon="finite"), self.economy.market
+        economy, market = self.economy, self.economy.market
         moved = np.abs(point - self.start)
         if not moved.all():
             return None

@@ -12,7 +12,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.equilibrium.notes import open_prices
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import InputError, listed
+from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium, listed
 from tokeneq.solvers.solve import solve_nearby
 
 EFFECTS = (
@@ -209,7 +209,11 @@ def compare(
     if walrasian is None and is_own_benchmark(economy):
         walrasian = result
     elif walrasian is None:
-        walrasian = solve_nearby(economy.walrasian(), result, time_limit=time_limit)
+        try:
+            walrasian = solve_nearby(economy.walrasian(), result, time_limit=time_limit)
+        except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
+            error.args = (f"In the Walrasian benchmark, with no tax, tokens or transfers: {error}",)
+            raise
     elif not walrasian.economy.is_frictionless or walrasian.economy.shape != economy.shape:
         raise InputError("walrasian must be an equilibrium of economy.walrasian().")
     return Comparison(result, walrasian)

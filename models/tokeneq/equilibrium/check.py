@@ -19,6 +19,7 @@ from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Budget
 from tokeneq.equilibrium.blocks import over_blocks
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.steady_paths import closed
 from tokeneq.equilibrium.valuations import margins_by_family, terms_of
 from tokeneq.errors import InputError
 
@@ -243,7 +244,7 @@ def check_equilibrium(economy: Economy, prices: Any, holdings: Any, trades: Any 
     else:
         traded = as_table(economy, trades, "trades")
     quoted = labelled.numbers_along(economy.axes[2], prices, "prices", np.nan)
-    return check_outcome(economy, Outcome.of_one_period(quoted, held, traded))
+    return check_outcome(economy, closed(economy, Outcome.of_one_period(quoted, held, traded)))
 
 
 def as_table(economy: Economy, values: Any, what: str) -> Floats:

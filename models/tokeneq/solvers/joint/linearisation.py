@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.collections import ComponentMap
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from tokeneq.arrays import Flags, Floats, row_blocks
@@ -156,8 +157,16 @@ def _price_variable(period: Period, good: int) -> Any:
 def _solver(matrix: Any) -> Callable[[Floats], Floats]:
     if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise Singular
+    matrix = sparse.csc_array(matrix)
+    matrix.eliminate_zeros()
+    # SuperLU calls BLAS with illegal arguments if a row has no column to pivot on.
+    if (
+        not np.isfinite(matrix.data).all()
+        or structural_rank(sparse.csc_matrix(matrix.sorted_indices())) < matrix.shape[0]
+    ):
+        raise Singular
     try:
-        factors = splu(sparse.csc_array(matrix))
+        factors = splu(matrix)
     except RuntimeError:
         raise Singular from None
 
