@@ -37,12 +37,13 @@ figures = results[["price_level", "welfare_loss"]].to_numpy().tolist()
 print(json.dumps([seconds, cpu() - before, figures]))
 """
 # The economy, the method, the number of tax rates, and the least gain.
+# The release takes seconds for a point of the last three, so they have few.
 _TAX_SWEEPS = {
     "plain": ("plain", "auto", 1000, 8),
     "ipopt": ("plain", "ipopt", 100, 3),
-    "nested": ("nested", "auto", 30, 8),
-    "linear": ("linear", "auto", 30, 8),
-    "periods": ("periods", "auto", 30, 8),
+    "nested": ("nested", "auto", 10, 8),
+    "linear": ("linear", "auto", 5, 8),
+    "periods": ("periods", "auto", 15, 8),
 }
 _SECOND_AXES = {"tokens": "1:12", "elasticity[A]": "1.5:2"}
 
