@@ -19,13 +19,11 @@ def _period_alone(economy: Economy, period: int) -> Economy:
     """Those who are not alive stay, with nothing, so that every table keeps its shape."""
     market, settings = economy.markets[period], economy.settings()
     needs = None if market.subsistence is None else market.subsistence[None]
-    return Economy(
-        **settings
-        | {"endowments": market.endowments[None], "subsistence": needs, "periods": None}
-        | {"weights": np.where(market.alive[:, None], market.weights, market.wanted)[None]}
-        | {"trader_tokens": market.tokens, "transfer": market.transfers, "token_scale": 1.0}
-        | {"horizon": "finite"}
-    )
+    settings |= {"endowments": market.endowments[None], "subsistence": needs, "periods": None}
+    settings |= {"weights": np.where(market.alive[:, None], market.weights, market.wanted)[None]}
+    settings |= {"trader_tokens": market.tokens, "transfer": market.transfers, "token_scale": 1.0}
+    settings["horizon"] = "finite"
+    return Economy(**settings)
 
 
 def period_by_period(
