@@ -104,6 +104,8 @@ def test_a_chain_resumes_to_the_same_digits(kind, method, replay, monkeypatch):
     assert [(row.cells, row[3:]) for row in resumed] == [(row.cells, row[3:]) for row in whole[4:]]
 
 
-def test_a_grid_is_solved_along_the_tax_rate():
+def test_a_grid_is_solved_along_its_cheapest_axis():
     points = points_of({"tax_rate": "0.1,0.2,0.3", "elasticity": "1,2"}, None, None, 0)
+    assert list(points.solving_order()) == [0, 2, 4, 1, 3, 5]
+    points = points_of({"tokens": "1,2,3", "tax_rate": "0.1,0.2"}, None, None, 0)
     assert list(points.solving_order()) == [0, 2, 4, 1, 3, 5]

@@ -45,9 +45,15 @@ class Points:
             return iter(range(len(self)))
         axes = sorted(
             zip(self.parameters, self.columns, self._strides(), strict=True),
-            key=lambda axis: (axis[0].name in MONETARY, axis[0].field.is_number),
+            key=lambda axis: _cheapness(*axis[:2]),
         )
         return map(sum, product(*(range(0, len(one) * stride, stride) for _, one, stride in axes)))
+
+
+def _cheapness(parameter: Parameter, values: list[Value]) -> tuple[bool, ...]:
+    """Of a step along an axis. A change in everyone's tokens may need no solve at all."""
+    rescales = str(parameter) == "tokens" and len(values) > 2
+    return parameter.name in MONETARY, parameter.field.is_number, rescales
 
 
 def points_of(
