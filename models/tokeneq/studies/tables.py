@@ -18,7 +18,7 @@ from tokeneq.studies.scenario import DETAILS, WELFARE
 
 _TEXT = {"scenario", "economy", "status", "message", "method", "period", "trader", "good"}
 _TEXT |= {name for name, field in POLICY.items() if not field.is_number}
-_RESULTS_PER_BLOCK, _ROWS_PER_BLOCK = 2000, 20_000
+_ROWS_PER_BLOCK = 2000
 
 
 def tables_of(plan: Plan, log: Journal, dated: bool) -> dict[str, Blocks]:
@@ -35,9 +35,9 @@ def _results(log: Journal, headings: list[str]) -> Iterator[pd.DataFrame]:
     types: dict[str, Any] = {name: "string" if name in _TEXT else float for name in headings}
     rows = log.cells()
     while True:
-        block = list(islice(rows, _RESULTS_PER_BLOCK))
+        block = list(islice(rows, _ROWS_PER_BLOCK))
         yield pd.DataFrame(block, columns=headings).astype(types | {"iterations": "Int64"})
-        if len(block) < _RESULTS_PER_BLOCK:
+        if len(block) < _ROWS_PER_BLOCK:
             return
 
 
