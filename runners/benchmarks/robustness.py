@@ -37,7 +37,7 @@ class _OutOfTime(BaseException):
     """No part of a solve may take this for a failed attempt."""
 
 
-def trial(kind: str, seed: int, method: str, limit: float) -> Finding:
+def trial(kind: str, seed: int, method: str, limit: float = np.inf) -> Finding:
     """`limit` is in seconds of the processor, so that other load changes no verdict."""
     economy, began = KINDS[kind][0](seed), time.process_time()
     stages: list[str] = []

@@ -20,6 +20,7 @@ from tokeneq.economy.nest_table import NestTable
 from tokeneq.economy.nests import Nests
 from tokeneq.economy.policy import Policy
 from tokeneq.economy.ring import Ring
+from tokeneq.economy.seasons import markets_by_period
 from tokeneq.economy.time_faults import time_faults
 from tokeneq.economy.utilities import family_named
 from tokeneq.economy.utilities.base import Utility
@@ -176,60 +177,30 @@ class Economy:
         return _with_default(self._numbers["good_tax_rates"], self.policy.tax_rate)
 
     def _make_markets(self, families: tuple[Utility, ...]) -> tuple[Market, ...]:
-        on_offer = self._numbers["count"] @ self._endowments > 0
-        unowned = ~on_offer.any(axis=0)
-        missed = np.zeros_like(unowned)
-        tokens, tax_rates, markets = self._tokens(), self._tax_rates(), []
-        tastes: dict[Any, Floats] = {}  # periods share one table where they can
-        absences: dict[Any, Flags | None] = {}
-        numeraire = validation.numeraire_place(self.policy.numeraire, self.axes[2], tokens)
-        for period, growth in enumerate(self.token_path):
-            season = period if self._weights.strides[0] else 0, on_offer[period].tobytes()
-            if season not in tastes:
-                weights = self._weights[period]
-                for place, family in enumerate(families):
-                    if (fixed := family.fixed_weights()) is not None:
-                        weights = np.where((self._family_of == place)[:, None], fixed, weights)
-                absent = ~weights.any(axis=1) if self.has_periods else None
-                absences[season] = absent if absent is not None and absent.any() else None
-                if not on_offer[period].all():
-                    missed |= unowned & weights.any(axis=0)
-                    weights = weights * on_offer[period]  # a good out of season adds no utility
-                tastes[season] = weights
-            absent = absences[season]
-            paid = growth if absent is None else growth * ~absent
-            needs = None if self._subsistence is None else self._subsistence[period]
-            if needs is not None:
-                missed |= unowned & needs.any(axis=0)
-                if not on_offer[period].all():  # nothing is needed out of season
-                    needs = needs * on_offer[period]
-                if absent is not None:
-                    needs = needs * ~absent[:, None]
-            markets.append(
-                Market(
-                    endowments=self._endowments[period],
-                    weights=tastes[season],
-                    elasticities=self._numbers["elasticity"],
-                    families=families,
-                    family_of=self._family_of,
-                    counts=self._numbers["count"],
-                    tokens=tokens * paid,
-                    transfers=self._numbers["transfer"] * paid,
-                    tax_rates=tax_rates,
-                    taxes_sales=self.policy.tax_on == "sales",
-                    absent=absent,
-                    numeraire=numeraire,
-                    subsistence=needs,
-                    nest_elasticities=self.nests.by_trader if self.nests else None,
-                )
-            )
+        tokens, numbers = self._tokens(), self._numbers
+        stated = Market(
+            endowments=self._endowments,
+            weights=self._weights,
+            elasticities=numbers["elasticity"],
+            families=families,
+            family_of=self._family_of,
+            counts=numbers["count"],
+            tokens=tokens,
+            transfers=numbers["transfer"],
+            tax_rates=self._tax_rates(),
+            taxes_sales=self.policy.tax_on == "sales",
+            numeraire=validation.numeraire_place(self.policy.numeraire, self.axes[2], tokens),
+            subsistence=self._subsistence,
+            nest_elasticities=self.nests.by_trader if self.nests else None,
+        )
+        markets, missed = markets_by_period(stated, self.token_path)
         if faults := [
             *validation.unowned_faults(missed, self.axes[2]),
-            *validation.economic_faults(tuple(markets), self.axes, self.policy.loans),
-            *time_faults(tuple(markets), self.axes, self.policy, self.discounts),
+            *validation.economic_faults(markets, self.axes, self.policy.loans),
+            *time_faults(markets, self.axes, self.policy, self.discounts),
         ]:
             raise InputError(faults)
-        return tuple(markets)
+        return markets
 
     @property
     def token_path(self) -> Floats:

@@ -18,7 +18,7 @@ from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.solvers.joint.method import IPOPT
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.methods import methods_for, needs_no_model
-from tokeneq.solvers.search.attempt import verdicts
+from tokeneq.solvers.search.attempt import checked_attempt, verdicts
 from tokeneq.solvers.search.interface import Guess, Method
 from tokeneq.solvers.search.state import OutOfTime, Search
 
@@ -47,16 +47,14 @@ def solve(
     methods = methods_for(economy, method, formulation)
     first = _read_start(economy, start)
     refuse_if_evident(economy)
-    tested = methods[0] is IPOPT or np.prod(economy.shape) <= _MOST_PAIRS_TESTED_FIRST
-    if tested:
-        refuse_if_tax_too_high(economy)
+    hopeful = methods[0] is not IPOPT and np.prod(economy.shape) > _MOST_PAIRS_TESTED_FIRST
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        for result in _tries(economy, methods, first, search):
-            if result is not None:
-                return result
-            if not tested:
-                tested = True
-                refuse_if_tax_too_high(economy)
+        # In a large economy the proof costs as much as a solve, so one quick try goes before it.
+        if hopeful and (result := checked_attempt(methods[0], economy, first, search, close=True)):
+            return result
+        refuse_if_tax_too_high(economy)
+        if result := next(filter(None, _tries(economy, methods, first, search)), None):
+            return result
     raise search.failure(economy)
 
 

@@ -18,13 +18,14 @@ from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, even_prices, rough_o
 from tokeneq.solvers.search.state import Search
 
 _SEEDED_STARTS = 24
+_CONTINUATION_TRIES = 40
 _EARLY_STARTS = 3  # before continuation, which costs as much as many
 _LEVELS = (-1.0, 4.0)  # of the starts, in logs
 _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
 
 def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
-    """`methods` are in order of cost, and a dearer one gets fewer starts."""
+    """`methods` are in order of cost, and a dearer one gets fewer tries."""
     for rank, method in enumerate(methods):
         if can_be_separated(economy):
             result = period_by_period(economy, search, partial(_from_cold, method, rank))
@@ -46,12 +47,14 @@ def _by_other_ways(
     starts = range(_SEEDED_STARTS // (1 + 2 * rank))
     return (
         _from_seeded_starts(method, economy, search, starts[:_EARLY_STARTS])
-        or _continued(method, economy, search)
+        or _continued(method, economy, search, _CONTINUATION_TRIES // (1 + 2 * rank))
         or _from_seeded_starts(method, economy, search, starts[_EARLY_STARTS:])
     )
 
 
-def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium | None:
+def _continued(
+    method: Method, economy: Economy, search: Search, tries: int = _CONTINUATION_TRIES
+) -> Equilibrium | None:
     """The method follows the path by itself, from a cold start at the easy end."""
     result: Equilibrium | None = None
 
@@ -72,7 +75,7 @@ def _continued(method: Method, economy: Economy, search: Search) -> Equilibrium 
 
     search.carry_on("solving an easier economy")
     if (first := on_the_way(0.0, None)) is not None:
-        list(follow(advance, first))
+        list(follow(advance, first, most_tries=tries))
     return result
 
 
