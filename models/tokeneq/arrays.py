@@ -20,6 +20,7 @@ _Block = TypeVar("_Block")
 _Summary = TypeVar("_Summary")
 BLOCK_CELLS = 1 << 16  # temporaries of this size stay in the processor's cache
 _BLOCKS_WORTH_THREADS = 8
+_LARGEST_REUSED_BYTES = 32_000_000
 
 
 def row_blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> list[slice]:
@@ -42,13 +43,19 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def one_blas_thread() -> Any:
+    """A context. BLAS threads spin while they wait, and so fight ours for the same cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 def map_blocks(work: Callable[[_Block], _Summary], blocks: Sequence[_Block]) -> Iterator[_Summary]:
     """Run `work` on each block, on every core when there are many. Results come in order."""
     if len(blocks) < _BLOCKS_WORTH_THREADS:
         yield from map(work, blocks)
         return
+    # Once glibc has freed a block this large, it stops handing smaller ones back after each use.
+    np.empty(_LARGEST_REUSED_BYTES, dtype=np.uint8)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # BLAS threads inside our own would fight over the same cores.
-    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(cores) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(cores) as pool:
         context = copy_context()  # it holds the caller's np.errstate
         yield from pool.map(lambda block: context.copy().run(work, block), blocks)

@@ -76,6 +76,7 @@ def given_prices(
 def sampled_guess(system: ReducedSystem) -> Prices:
     """The equilibrium of a sample of traders, scaled to the whole supply, saves the first steps."""
     guess, periods = first_guess(system), len(system.markets)
+    system.expect_distance(1.0)
     step = len(system.discounts) // max(_SAMPLED_TRADERS // periods, 500)
     if step < 8 or system.ring or system.may_be_free.any():
         return guess

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from importlib.metadata import version
 
 import numpy as np
 
+from tokeneq.arrays import one_blas_thread
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Utility
@@ -23,6 +25,7 @@ from tokeneq.solvers.search.interface import Guess, Method
 from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVER = SolverInfo("reduced Newton", version("tokeneq"), "built in")
+_TOO_FEW_FOR_BLAS_THREADS = range(40, 1000)  # prices; with fewer still, BLAS starts none
 
 
 def _obstacle(economy: Economy, formulation: str) -> str | None:
@@ -45,8 +48,10 @@ def _attempt(economy: Economy, guess: Guess, search: Search, close: bool) -> Ite
             search.log.write(f"Newton step {search.iterations:3d}: imbalance {distance:.3e}\n")
 
     began = time.perf_counter()
+    periods, _, goods = economy.shape
     try:
-        outcome, converged = reduced_outcome(economy, guess, on_step, patient=not close)
+        with one_blas_thread() if periods * goods in _TOO_FEW_FOR_BLAS_THREADS else nullcontext():
+            outcome, converged = reduced_outcome(economy, guess, on_step, patient=not close)
     finally:
         search.solver_seconds += time.perf_counter() - began
     yield Proposal(outcome, "newton", _SOLVER, converged=converged)

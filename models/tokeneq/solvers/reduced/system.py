@@ -65,6 +65,7 @@ class ReducedSystem:
         self.dealer: Dealer | None = None
         work = first.endowments.size * (_PASSES_FOR_SUBSTITUTES if self.has_substitutes else 1)
         flat = not all(cohort.tree.branches for cohort in self.cohorts)
+        self._roughness = _ROUGHNESS
         self.hasty = first.endowments.size * len(markets) >= _PAIRS_WORTH_HASTE
         self.compiled = saving is Saving.NONE and flat and work >= PAIRS_WORTH_COMPILING
         self.scale_is_free = self.saving is Saving.LOANS or not self.monetary
@@ -87,11 +88,13 @@ class ReducedSystem:
     def _groups(self) -> Iterator[tuple[Utility, Rows]]:
         market, (periods, goods) = self.markets[0], self.priced.shape
         # With many goods or periods a cohort must be large enough to repay adding up its matrices.
-        rows = max(_CELLS // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
+        cells = _CELLS * (1 if periods == 1 else 4)
+        rows = max(cells // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
         for place, family in enumerate(market.families):
             traders = np.flatnonzero(market.family_of == place)
             nested = hasattr(getattr(family, "usual", family), "nests")
-            size = rows * (4 if nested else 1)  # its tables are by nest
+            # Much of the work is done for each nest or period by itself.
+            size = rows * (6 if periods == 1 and nested else 1)
             for start in range(0, len(traders), size):
                 some = traders[start : start + size]
                 adjacent = some[-1] - some[0] < len(some)
@@ -149,7 +152,7 @@ class ReducedSystem:
         return fused_totals(cohort, terms, holdings), None
 
     def evaluate(self, prices: Prices) -> Point:
-        terms = self.terms(prices)._replace(roughness=_ROUGHNESS * self.hasty)
+        terms = self.terms(prices)._replace(roughness=self._roughness * self.hasty)
         parts = self.over_cohorts(partial(self._add_up, terms))
         totals, first = next(parts)
         savers = [first]
@@ -162,7 +165,15 @@ class ReducedSystem:
         if self.dealer is not None:
             dealings, others = self.dealer.deal(stocks, terms, totals)
             savers.append(others)
-        return Point(self, prices, stocks, totals, dealings, [one for one in savers if one])
+        point = Point(self, prices, stocks, totals, dealings, [one for one in savers if one])
+        if self.hasty:
+            self.expect_distance(point.distance**2)  # as Newton's steps converge
+        return point
+
+    def expect_distance(self, distance: float) -> None:
+        """Far from equilibrium, traders' choices need few digits. Pools and stages need theirs."""
+        exacting = self.has_substitutes or self.dealer or self.saving is Saving.OWN_HOARDS
+        self._roughness = _ROUGHNESS if exacting else min(max(0.02 * distance, _ROUGHNESS), 0.02)
 
     def start_from_bundles(self, prices: Prices, holdings: Floats, nearness: float) -> None:
         """Start perfect substitutes from an outcome that is wrong by about `nearness`."""
