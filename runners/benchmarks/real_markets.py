@@ -29,7 +29,8 @@ def _eisenberg_gale(values: Floats) -> tuple[Floats, Floats]:
 
     holdings = cvxpy.Variable(values.shape, nonneg=True)
     supply = cvxpy.sum(holdings, axis=0) <= len(values)
-    utilities = cvxpy.sum(cvxpy.multiply(values / values.sum(axis=1, keepdims=True), holdings), axis=1)
+    shares = values / values.sum(axis=1, keepdims=True)  # Clarabel fails on the ratings unscaled
+    utilities = cvxpy.sum(cvxpy.multiply(shares, holdings), axis=1)
     cvxpy.Problem(cvxpy.Maximize(cvxpy.sum(cvxpy.log(utilities))), [supply]).solve("CLARABEL")
     return supply.dual_value / supply.dual_value.sum(), np.maximum(holdings.value, 0.0)
 

@@ -106,7 +106,7 @@ policy = together(
 economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
 method = click.option(
     "--method", type=words("auto", "ipopt", "newton"), default="auto", show_default=True,
-    help="auto is Ipopt up to 20,000 trader-good pairs, and Newton above.",
+    help="auto is Ipopt for small economies, and Newton for large ones.",
 )  # fmt: skip
 formulation = click.option(
     "--formulation", type=words("compact", "enumerated"), default="compact", show_default=True,
