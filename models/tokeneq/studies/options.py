@@ -25,11 +25,11 @@ class StudyOptions(Layout):
     formulation: str = "compact"
     time_limit: float = 600.0  # seconds for each scenario
     ipopt_options: Options = field(default_factory=dict)
-    ipopt_executable: str | Path | None = None  # on a cluster, its path on the workers
     format: str = "csv"
     decimal: str | None = None
     encoding: str | None = None
     progress: Callable[[int, int], None] | None = None  # given the number finished, and of all
+    ipopt_executable: str | Path | None = None  # on a cluster, its path on the workers
 
     @property
     def layout(self) -> Layout:
