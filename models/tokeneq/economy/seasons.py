@@ -23,11 +23,11 @@ def markets_by_period(stated: Market, token_path: Floats) -> tuple[tuple[Market,
         season = period if stated.weights.strides[0] else 0, offered.tobytes()
         if season not in seasons:
             weights = _with_fixed_weights(stated, stated.weights[period])
-            absent = ~weights.any(axis=1) if len(token_path) > 1 else None
+            wantless = np.asarray(~weights.any(axis=1) if len(token_path) > 1 else False)
             if not offered.all():
                 missed |= unowned & weights.any(axis=0)
                 weights = weights * offered  # a good out of season adds no utility
-            seasons[season] = weights, absent if absent is not None and absent.any() else None
+            seasons[season] = weights, wantless if wantless.any() else None
         weights, absent = seasons[season]
         paid = growth if absent is None else growth * ~absent
         needs = None if stated.subsistence is None else stated.subsistence[period]
