@@ -42,7 +42,7 @@ def _with_numeraire(
     endowments, trades = economy.settings()["endowments"].copy(), outcome.trades.copy()
     transfers = 0.9 * (endowments[..., good] / economy.token_path[:, None]).min(axis=0)
     transfers *= random.random(len(counts))
-    transfers[0] -= counts @ transfers / counts[0]
+    transfers[0] = -(counts[1:] @ transfers[1:]) / counts[0]
     endowments[..., good] -= np.outer(economy.token_path, transfers)
     trades[..., good] += np.outer(economy.token_path, transfers)
     units, rates = outcome.prices[:, good], outcome.interest_rates.copy()
