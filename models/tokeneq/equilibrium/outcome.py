@@ -34,6 +34,13 @@ class Outcome:
         return zip(markets, self.prices, self.holdings, self.trades, strict=True)
 
     @classmethod
+    def blank(cls, shape: tuple[int, int, int]) -> "Outcome":
+        """With no saving, and with prices, holdings and trades still to be filled in."""
+        periods, traders, goods = shape
+        tables = np.empty((periods, goods)), np.empty(shape), np.empty(shape)
+        return cls(*tables, np.zeros((periods, traders)), np.zeros(periods))
+
+    @classmethod
     def of_one_period(cls, prices: Floats, holdings: Floats, trades: Floats) -> "Outcome":
         hoards = np.zeros((1, len(holdings)))
         return cls(prices[None], holdings[None], trades[None], hoards, np.zeros(1))

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from importlib.metadata import version
 
-import numpy as np
-
 from tokeneq.arrays import one_blas_thread
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
@@ -69,12 +67,7 @@ def reduced_outcome(
     """
 
     def run(systems: Iterable[tuple[slice, ReducedSystem]], start: Guess) -> Run:
-        periods, traders, goods = economy.shape
-        tables = np.empty(economy.shape), np.empty(economy.shape)
-        outcome = Outcome(
-            np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
-        )
-        converged = True
+        outcome, converged = Outcome.blank(economy.shape), True
         for span, system in systems:
             root = _root(system, span, start, report, patient, nearness)
             fill_outcome(outcome, span, root)

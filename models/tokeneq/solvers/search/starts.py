@@ -42,11 +42,7 @@ def rough_outcome(economy: Economy, guess: Guess, steps: int) -> Outcome:
 
     A trader whose demand is no known function of prices is taken as a similar CES trader.
     """
-    periods, traders, goods = economy.shape
-    tables = np.empty(economy.shape), np.empty(economy.shape)
-    outcome = Outcome(
-        np.empty((periods, goods)), *tables, np.zeros((periods, traders)), np.zeros(periods)
-    )
+    outcome = Outcome.blank(economy.shape)
     over_time = economy.has_periods and (economy.policy.loans or economy.can_hoard)
     tree_of = partial(_tree, over_time=over_time, soften=steps > 0)
     for span, system in ReducedSystem.of(economy, tree_of):
@@ -117,7 +113,7 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
             plan = cohort.choose(terms)[1]
         chosen = quantities(plan, units, owned.reshape(len(owned), -1))
         at = slice(None), cohort.traders
-        holdings[at], trades[at] = (one.reshape(owned.shape).transpose(1, 2, 0) for one in chosen)
+        holdings[at], trades[at] = map(cohort.by_trader, chosen)
         if system.saving is Saving.OWN_HOARDS:
             paid = trades[at] * terms.prices[:, None] * (1 + system.wedges * (trades[at] > 0))
             kept = carried(cohort.money - paid.sum(axis=2), cohort.opens, system.cycle_growth)
