@@ -11,6 +11,7 @@ import click
 from tokeneq.errors import InputError, TokeneqError
 from tokeneq.io.tables.names import printable
 from tokeneq_cli.commands import analysis, calibration, doctor, economies, solving, studies, tracing
+from tokeneq_cli.report import command as report
 from tokeneq_cli.reporting import for_scripts
 
 _INTERRUPTED = 130
@@ -70,6 +71,6 @@ def main() -> None:
     """
 
 
-for _module in (solving, economies, studies, tracing, analysis, calibration, doctor):
+for _module in (solving, economies, studies, tracing, analysis, calibration, report, doctor):
     for _command in _module.COMMANDS:
         main.add_command(for_scripts(_command))
