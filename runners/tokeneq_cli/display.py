@@ -4,7 +4,7 @@ import math
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from tokeneq import Allocation, Economy, Equilibrium
 from tokeneq.economy.labelled import Axis
 from tokeneq.equilibrium.uniqueness import unmet_assumption
 from tokeneq.io.tables.names import printable
+from tokeneq.percentages import percent
 
 MOST_ROWS = 30
 _MOST_NAMES = 6
@@ -51,8 +52,17 @@ def without_rounding_noise(sheets: pd.DataFrame) -> pd.DataFrame:
     return sheets.mask(sheets.abs().lt(1e-8 * sheets.abs().max(axis=1), axis=0), 0.0)
 
 
-def table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS, digits: int = 4) -> None:
-    """A long table is cut to its first rows, with the range of each numeric column."""
+def table(
+    title: str,
+    frame: pd.DataFrame,
+    most: int = MOST_ROWS,
+    digits: int = 4,
+    shares: Collection[str] = (),
+) -> None:
+    """A long table is cut to its first rows, with the range of each numeric column.
+
+    The columns named in `shares` are shown as percentages.
+    """
     shown = frame.head(most if len(frame) <= most else most // 3)
     labelled = any(frame.index.names)
     names = [str(name) for name in frame.index.names] if labelled else []
@@ -72,8 +82,10 @@ def table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS, digits: int = 
         for summary in ("min", "median", "max") if labelled and numbers.size else ():
             cells = numbers.agg(summary).reindex(frame.columns).tolist()
             rows.append([f"({summary})", *[""] * (len(names) - 1), *cells])
+    forms = [number] * len(names) + [percent if name in shares else number for name in frame]
     for row in rows:
-        grid.add_row(*(Text(printable(number(cell, digits))) for cell in row))
+        cells = [form(cell, digits) for form, cell in zip(forms, row, strict=True)]
+        grid.add_row(*(Text(printable(cell)) for cell in cells))
     console = _console()
     console.print()
     console.print(Text(printable(title), style="bold"), soft_wrap=True)

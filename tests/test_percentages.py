@@ -1,0 +1,52 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tokeneq.io.tables.numbers import parse_number
+from tokeneq.percentages import percent
+
+
+@pytest.mark.parametrize(
+    ("share", "shown"),
+    [
+        (45.54998, "4,555%"),
+        (1234.5678, "123,457%"),
+        (0.15, "15%"),
+        (np.float64(0.07), "7%"),
+        (3e-5, "0.003%"),
+        (-0.012345678, "-1.235%"),
+        (1.5e-13, "1.5e-11%"),
+        (1e300, "1e+302%"),
+        (-0.0, "0%"),
+        (1, "100%"),
+        (0.9999996, "99.99996%"),
+        (-0.9999996, "-99.99996%"),
+        (math.inf, "infinite"),
+        (-math.inf, "minus infinity"),
+        (math.nan, ""),
+        (None, ""),
+        (pd.NA, ""),
+    ],
+)
+def test_shares_are_shown_as_percentages(share, shown):
+    assert percent(share) == shown
+
+
+def test_options():
+    assert (percent(0.02, signed=True), percent(0, signed=True)) == ("+2%", "0%")
+    assert percent(45.54998, to_type=True) == "4555%"
+    assert (percent(0.12348, toward=0), percent(0.12342, toward=1)) == ("12.34%", "12.35%")
+    assert percent(1.140695, apart_from=1.1407) == "114.0695%"
+
+
+def test_what_is_shown_reads_back_on_the_right_side():
+    draw = np.random.default_rng(0)
+    for rate, gap in zip(10 ** draw.uniform(-12, 14, 300), draw.uniform(1, 15, 300), strict=True):
+        limit = rate * (1 + 10**-gap)
+        low = parse_number(percent(rate, apart_from=limit, to_type=True))
+        high = parse_number(percent(limit, apart_from=rate, to_type=True))
+        assert low < high
+        assert low == pytest.approx(rate, rel=5e-4)
+        assert parse_number(percent(limit, toward=0, to_type=True)) <= limit
