@@ -5,14 +5,39 @@ from difflib import get_close_matches
 
 
 class TokeneqError(Exception):
-    """Base of every error that tokeneq raises on purpose."""
+    """The base of every error that tokeneq raises on purpose.
+
+    Attributes:
+        status: The word for it in `summary.json` and in a study's tables.
+        exit_code: The code with which a command ends on it.
+
+    Examples:
+        >>> import tokeneq
+        >>> try:
+        ...     tokeneq.example("no such economy")
+        ... except tokeneq.TokeneqError as error:
+        ...     print(error.status, error.exit_code)
+        invalid_input 2
+    """
 
     status: str
     exit_code: int
 
 
 class InputError(TokeneqError, ValueError):
-    """The input is wrong. `faults` lists everything that was found."""
+    """The input is wrong. It is also a `ValueError`.
+
+    Attributes:
+        faults: A sentence for each fault that was found.
+
+    Examples:
+        >>> import tokeneq
+        >>> try:
+        ...     tokeneq.Policy(tax_rate=-0.2, tokens=-6)
+        ... except tokeneq.InputError as error:
+        ...     print(len(error.faults))
+        2
+    """
 
     status = "invalid_input"
     exit_code = 2
@@ -26,7 +51,20 @@ class InputError(TokeneqError, ValueError):
 
 
 class NoMonetaryEquilibrium(TokeneqError):
-    """It is proved that no equilibrium gives tokens a value."""
+    """It is proved that there is no equilibrium, as when tokens cannot have a value.
+
+    Attributes:
+        critical_tax_rate: The rate at and above which tokens have no value (0.2 is 20%), or None
+            if it is not known.
+
+    Examples:
+        >>> import tokeneq
+        >>> try:
+        ...     tokeneq.solve(tokeneq.example("paper/tokens").replace(tax_rate=2))
+        ... except tokeneq.NoMonetaryEquilibrium as error:
+        ...     print(f"{error.critical_tax_rate:.0%}")
+        114%
+    """
 
     status = "no_monetary_equilibrium"
     exit_code = 3
@@ -37,7 +75,21 @@ class NoMonetaryEquilibrium(TokeneqError):
 
 
 class EquilibriumNotFound(TokeneqError):
-    """Nothing passed the check, and nothing was proved."""
+    """Nothing passed the check, and nothing was proved. An equilibrium may still exist.
+
+    Attributes:
+        max_residual: The largest relative error at the best point reached, or None if there was
+            no such point.
+        iterations: The solver's iterations, over all attempts.
+
+    Examples:
+        >>> import tokeneq
+        >>> try:
+        ...     tokeneq.solve(tokeneq.example("paper/tokens"), time_limit=1e-9)
+        ... except tokeneq.EquilibriumNotFound as error:
+        ...     print(error.status)
+        not_found
+    """
 
     status = "not_found"
     exit_code = 4
@@ -49,7 +101,20 @@ class EquilibriumNotFound(TokeneqError):
 
 
 class UnreachableTarget(InputError):
-    """No policy meets the target. `reachable` is the lowest and highest value that can be had."""
+    """No policy meets the target that `design` was given. It is also an `InputError`.
+
+    Attributes:
+        reachable: The lowest and highest value that can be had, in the target's units, or None if
+            they are not known.
+
+    Examples:
+        >>> import tokeneq
+        >>> try:
+        ...     tokeneq.design(tokeneq.example("paper/tokens"), price_level=0)
+        ... except tokeneq.UnreachableTarget as error:
+        ...     print(error.reachable)
+        (0.0, inf)
+    """
 
     def __init__(self, message: str, reachable: tuple[float, float] | None = None) -> None:
         super().__init__(message)
@@ -57,7 +122,17 @@ class UnreachableTarget(InputError):
 
 
 class InputNote(UserWarning):
-    """The input was read, in a way that the user should confirm."""
+    """A warning that the input was read in a way that you should confirm.
+
+    Examples:
+        Make every such note an error, as a careful script might:
+
+        >>> import warnings
+        >>> import tokeneq
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", tokeneq.InputNote)
+        ...     economy = tokeneq.example("paper/tokens")
+    """
 
 
 def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:

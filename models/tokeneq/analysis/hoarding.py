@@ -30,10 +30,30 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
     """The smallest `token_growth` at which nobody would hoard durable tokens.
 
     With no hoarding the real allocation is that of expiring tokens, whatever the growth, so one
-    solve gives the answer. It may be negative, and is -1 if nobody lives to spend a hoard. It is
-    infinite if someone will have nothing later, or if some period's tokens have a value only
-    because they can be hoarded. Raises InputError where interest rates, and so the answer, are not
-    determined.
+    solve gives the answer.
+
+    Args:
+        economy: An economy with tokens, and several periods or an endless horizon.
+        time_limit: Seconds after which to give up the solve.
+
+    Returns:
+        A rate per period (0.02 is 2%). It may be negative, and is -1 if nobody lives to spend a
+            hoard. It is infinite if someone will have nothing later, or if some period's tokens
+            have a value only because they can be hoarded.
+
+    Raises:
+        InputError: There is only one period, there are no tokens, or interest rates are not
+            determined.
+        NoMonetaryEquilibrium: It is proved that tokens have no value.
+        EquilibriumNotFound: The solve failed.
+
+    Examples:
+        Here the issue must grow by 118% a week.
+
+        >>> import tokeneq
+        >>> economy = tokeneq.example("periods/two-weeks").replace(loans=True)
+        >>> round(tokeneq.least_growth_without_hoarding(economy), 2)
+        1.18
     """
     if not economy.is_dated or economy.is_walrasian:
         raise InputError("Hoarding needs tokens, and at least two periods or an endless horizon.")

@@ -67,7 +67,13 @@ def stability_of(slopes: Floats, relative: bool) -> Stability:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibria(Sequence[Equilibrium]):
-    """The distinct equilibria that were found, in order of their prices."""
+    """The distinct equilibria that `solve_all` found, in order of their prices.
+
+    It is a sequence: `found[0]` is an `Equilibrium`, and `len(found)` counts them.
+
+    Attributes:
+        starts: How many starting points were tried.
+    """
 
     found: tuple[Equilibrium, ...]
     stabilities: tuple[Stability, ...]
@@ -81,6 +87,11 @@ class Equilibria(Sequence[Equilibrium]):
 
     @property
     def table(self) -> pd.DataFrame:
+        """By equilibrium, from 1: `stable`, `index`, `price_level` and `max_residual`.
+
+        `stable` says whether prices that rise with excess demand return to it from nearby. The
+        `index` is +1 or -1. Both are blank where demand has no slope, and with several periods.
+        """
         columns = {
             "stable": pd.array([one.stable for one in self.stabilities], dtype="boolean"),
             "index": pd.array([one.sign for one in self.stabilities], dtype="Int64"),
@@ -91,10 +102,12 @@ class Equilibria(Sequence[Equilibrium]):
 
     @property
     def prices(self) -> pd.DataFrame:
+        """Equilibria by goods, in the units of `Equilibrium.prices`."""
         return pd.DataFrame([result.prices for result in self.found], index=self.table.index)
 
     @property
     def index_sum(self) -> int | None:
+        """The sum of the indices, which is +1 for a full list. None if one has no index."""
         signs = [one.sign for one in self.stabilities]
         return None if None in signs else sum(filter(None, signs))
 
@@ -105,6 +118,7 @@ class Equilibria(Sequence[Equilibrium]):
 
     @property
     def warning(self) -> str | None:
+        """Why the list may be incomplete, if the indices suggest so or cannot be summed."""
         if self.complete:
             return None
         if self.index_sum is None:
@@ -121,6 +135,7 @@ class Equilibria(Sequence[Equilibrium]):
 
     @property
     def notes(self) -> list[str]:
+        """What a reader must know before quoting the list."""
         if self.complete:
             return ["The list is complete: it is proved that this equilibrium is unique."]
         caveat = f"A search from {self.starts} starts cannot prove that the list is complete."
@@ -146,9 +161,36 @@ def solve_all(
     log: TextIO | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Equilibria:
-    """Solve from many starts, or just once if the equilibrium is then proved to be unique.
+    """Look for several equilibria, by solving from many starting points.
 
-    Raises as `solve` does if there is not even one equilibrium.
+    If the first equilibrium is proved to be unique, there is no search. Otherwise the list may be
+    incomplete, and there is a warning if the indices show that.
+
+    Args:
+        economy: The economy to solve.
+        method: `"auto"`, `"ipopt"` or `"newton"`, as for `solve`.
+        starts: How many starting points to try.
+        seed: Sets those points. The same seed gives the same search.
+        formulation: `"compact"` or `"enumerated"`, as for `solve`.
+        time_limit: Seconds for the whole search, after which those found so far are returned.
+        ipopt_options: Options for Ipopt by name.
+        ipopt_executable: The path of an Ipopt program, or `"library"`.
+        log: A text stream for the solver's log.
+        progress: A function that is called with the name of each stage.
+
+    Returns:
+        The equilibria, each checked, with their stability. Prices within a relative 1e-5 count as
+            the same.
+
+    Raises:
+        NoMonetaryEquilibrium: It is proved that there is no equilibrium.
+        EquilibriumNotFound: Not even one was found.
+
+    Examples:
+        >>> import tokeneq
+        >>> found = tokeneq.solve_all(tokeneq.example("hard/three-equilibria"), "newton")
+        >>> found.prices["g1"].round(3).tolist(), found.table["stable"].tolist()
+        ([0.297, 0.5, 0.703], [True, False, True])
     """
     if starts < 1 or seed < 0:
         raise InputError("starts must be at least 1, and the seed 0 or more.")

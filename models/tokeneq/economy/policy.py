@@ -13,7 +13,30 @@ HORIZONS = ("finite", "endless")
 
 @dataclass(frozen=True)
 class Policy:
-    """`tax_rate` and `tokens` are None only where every good, or trader, has its own."""
+    """The central bank's choices: an economy's `policy`.
+
+    To change one, use `economy.replace(tax_rate=0.1)`.
+
+    Args:
+        tax_rate: The tax on the quoted price (0.2 is 20%). None only if every good has its own.
+        tokens: Tokens issued to each member in the first period. None only if every trader has
+            their own.
+        tax_on: Whether `"purchases"` or `"sales"` are taxed.
+        token_growth: The growth of the issue per period (0.02 is 2%), above -1.
+        token_life: `"durable"` tokens can be hoarded, and `"expiring"` ones cannot.
+        loans: Whether traders can lend to each other between periods.
+        numeraire: Without tokens, the good whose price is 1. By default prices sum to 1.
+        horizon: `"finite"`, or `"endless"` if the periods repeat for ever.
+
+    Raises:
+        InputError: A value is out of its range.
+
+    Examples:
+        >>> import tokeneq
+        >>> policy = tokeneq.example("paper/tokens").policy
+        >>> policy.tax_rate, policy.tokens, policy.tax_on
+        (0.2, 6.0, 'purchases')
+    """
 
     tax_rate: float | None
     tokens: float | None

@@ -37,20 +37,36 @@ class Residual(NamedTuple):
 
 @dataclass(frozen=True)
 class Check:
-    """The worst relative error in each condition of equilibrium."""
+    """The worst relative error in each condition of equilibrium.
+
+    It is what `check_equilibrium` returns, and a result's `check`. Printing it names the worst.
+
+    Attributes:
+        residuals: For each `condition`, the `size` of its worst relative error, and the `place` of
+            that: the trader or good, and the period.
+
+    Examples:
+        >>> import tokeneq
+        >>> check = tokeneq.solve(tokeneq.example("paper/tokens")).check
+        >>> check.passed, check.max_residual < 1e-8
+        (True, True)
+    """
 
     residuals: tuple[Residual, ...]
 
     @property
     def worst(self) -> Residual:
+        """The one of the `residuals` that is largest."""
         return max(self.residuals, key=lambda residual: residual.size)
 
     @property
     def max_residual(self) -> float:
+        """The largest relative error in any condition."""
         return self.worst.size
 
     @property
     def passed(self) -> bool:
+        """Whether every condition holds to a relative 1e-8."""
         return self.max_residual <= TOLERANCE
 
     def of_traders(self) -> "Check":
@@ -58,6 +74,7 @@ class Check:
         return Check(tuple(one for one in self.residuals if one.condition not in _OF_MARKETS))
 
     def to_frame(self) -> pd.DataFrame:
+        """The residuals as a table: `condition`, `residual` and `worst_at`."""
         return pd.DataFrame(self.residuals, columns=["condition", "residual", "worst_at"])
 
     def __str__(self) -> str:
@@ -231,10 +248,30 @@ def check_outcome(economy: Economy, outcome: Outcome) -> Check:
 
 
 def check_equilibrium(economy: Economy, prices: Any, holdings: Any, trades: Any = None) -> Check:
-    """Check one period's prices and holdings, wherever they came from.
+    """Check whether prices and holdings are an equilibrium, wherever they came from.
 
-    `trades` (net purchases) is optional. It supplies the digits of trades that are too small
-    beside the holdings to be found by subtraction.
+    Args:
+        economy: An economy of one period.
+        prices: Tokens per unit of each good, before any purchase tax. Without tokens they must sum
+            to 1, or give the numeraire a price of 1.
+        holdings: Quantities per member, as a frame or array of traders by goods.
+        trades: Net purchases, in the same form. They are needed only if some are too small beside
+            the holdings to be found by subtraction.
+
+    Returns:
+        The worst relative error in each condition, and whether all `passed`.
+
+    Raises:
+        InputError: The tables do not fit the economy, or it has several periods.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.example("paper/tokens")
+        >>> result = tokeneq.solve(economy)
+        >>> tokeneq.check_equilibrium(economy, result.prices, result.holdings).passed
+        True
+        >>> tokeneq.check_equilibrium(economy, [2, 2], result.holdings).passed
+        False
     """
     endowments = economy.market.endowments
     held = as_table(economy, holdings, "holdings")

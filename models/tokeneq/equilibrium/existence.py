@@ -17,11 +17,23 @@ from tokeneq.errors import InputError, NoMonetaryEquilibrium
 
 
 def critical_tax_rate(economy: Economy) -> float | None:
-    """The tax rate at and above which tokens have no value.
+    """The tax rate at and above which tokens have no value, because the tax stops all trade.
 
-    It may be infinite. It is None where the exact test does not apply: that needs CES or
-    Cobb-Douglas traders without nests or subsistence, one tax rate, no transfers, and unlinked
-    periods.
+    It follows from the endowments and tastes, without solving.
+
+    Args:
+        economy: The economy. How high its tax rate is makes no difference.
+
+    Returns:
+        A rate (0.2 is 20%), which may be infinite. It is None where the exact test does not apply.
+            That needs CES or Cobb-Douglas traders without nests or subsistence, one tax rate, no
+            transfers, and periods that neither loans nor hoards link.
+
+    Examples:
+        >>> import tokeneq
+        >>> rate = tokeneq.critical_tax_rate(tokeneq.example("paper/tokens"))
+        >>> print(f"{rate:.0%}")
+        114%
     """
     markets = _unlinked_markets(economy)
     if not markets or not all(map(has_exact_test, markets)):

@@ -23,20 +23,41 @@ class SolverInfo(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Allocation):
-    """Prices and holdings that passed the independent check."""
+    """Prices and holdings that passed the independent check, as `solve` returns them.
+
+    It has every table of an `Allocation`, such as `prices`, `holdings` and `welfare`.
+
+    Attributes:
+        check: The error in each condition of equilibrium.
+        method: `"ipopt"` or `"newton"`, whichever gave the answer.
+        formulation: `"compact"` or `"enumerated"`; None for the Newton method.
+        solver: The solver's `name`, `version` and `origin`.
+        iterations: The solver's iterations, over all attempts.
+        seconds: How long the solve took.
+        solver_seconds: The part of `seconds` spent inside the solver.
+        refinement: If Newton steps gave Ipopt's answer its last digits, the most that they moved a
+            price, relative to it. Otherwise None.
+        others_found: How many equilibria with other holdings, or other prices of traded goods,
+            `solve_all` found.
+
+    Examples:
+        >>> import tokeneq
+        >>> result = tokeneq.solve(tokeneq.example("paper/tokens"))
+        >>> result.positions.loc["A"].to_dict()
+        {'apples': 'sells', 'pears': 'buys'}
+        >>> round(result.tax_revenue, 6), result.unique
+        (18.0, True)
+    """
 
     check: Check
-    method: str  # the one that gave the answer
+    method: str
     formulation: str | None
     solver: SolverInfo
     iterations: int
     seconds: float
-    solver_seconds: float  # the part of `seconds` spent inside the solver
-    # If Newton steps gave Ipopt's answer its last digits: the most that they moved a price.
+    solver_seconds: float
     refinement: float | None = None
-    others_found: int = (
-        0  # by `solve_all`: equilibria with other holdings or prices of traded goods
-    )
+    others_found: int = 0
 
     status = "equilibrium"
 
@@ -48,10 +69,12 @@ class Equilibrium(Allocation):
 
     @property
     def max_residual(self) -> float:
+        """The largest relative error in any condition of equilibrium: at most 1e-8."""
         return self.check.max_residual
 
     @cached_property
     def critical_tax_rate(self) -> float | None:
+        """The rate at and above which tokens have no value (0.2 is 20%), or None if unknown."""
         return critical_tax_rate(self.economy)
 
     @property
@@ -72,28 +95,46 @@ class Equilibrium(Allocation):
 
     @property
     def price_bands(self) -> pd.DataFrame:
-        """The lowest and highest price of each good, the other prices staying as they are.
+        """The `lowest` and `highest` price of each good, the other prices staying as they are.
 
-        They differ only for a good that nobody trades. An end is 0 or infinite if no trader would
-        ever buy, or sell.
+        They are in the units of `prices`, and differ only for a good that nobody trades. An end is
+        0 or infinite if no trader would ever buy, or sell.
         """
         low, high = bands.price_bands(self.economy, self.outcome)
         return pd.concat([self.by_good(low, "lowest"), self.by_good(high, "highest")], axis=1)
 
     @property
     def binding_constraints(self) -> pd.DataFrame:
-        """Which of the paper's constraints bind for each trader.
+        """Which of the paper's budget constraints each trader meets exactly.
 
-        The constraint that taxes a set of goods binds exactly when the set has every good in
-        `must_include` (those bought), any of `may_include` (those held, or untaxed) and no other.
+        The paper gives a trader one budget for each set of goods that might be taxed. A budget is
+        met exactly if its set has all the goods in `must_include`, which the trader buys and pays
+        tax on. The set may also have any in `may_include`, on which the trader pays no tax either
+        way: those neither bought nor sold, and those that are exempt or free.
         """
         return constraints.binding_constraints(self.economy, self.outcome)
 
     def constraint_multipliers(self, trader: str, period: str | None = None) -> "pd.Series[float]":
-        """Multipliers of one trader's constraints in the paper's form, as shares that sum to 1.
+        """The Lagrange multipliers of one trader's budget constraints, in the paper's form.
 
-        Name the `period` if there are several. Multipliers need not be unique; those of a trader
-        who trades nothing are the ones that belong to the value of a further token.
+        They need not be unique. Those of a trader who trades nothing are the ones that belong to
+        the value of a further token.
+
+        Args:
+            trader: The trader's name.
+            period: The period's name, if there are several.
+
+        Returns:
+            Shares of the marginal utility of money, which sum to 1, by the set of goods taxed.
+
+        Raises:
+            InputError: There is no such trader or period, or the trader is not alive then.
+
+        Examples:
+            >>> import tokeneq
+            >>> result = tokeneq.solve(tokeneq.example("paper/tokens"))
+            >>> result.constraint_multipliers("A").to_dict()
+            {('pears',): 1.0}
         """
         economy = self.economy
         if period is None and economy.has_periods:

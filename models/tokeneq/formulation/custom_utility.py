@@ -20,11 +20,23 @@ _CONCAVITY_SAMPLES = 12
 
 @dataclass(frozen=True, eq=False, init=False)
 class CustomUtility(Utility):
-    """A smooth, concave, increasing function of one member's holdings.
+    """A utility function of your own: smooth, concave and increasing in one member's holdings.
 
-    `function` takes a mapping from each good's name to a Pyomo variable, and returns an
-    expression: `lambda x: x["apples"] + pyomo.environ.log(x["pears"])`. It may be defined only
-    above a floor, as `log(x["pears"] - 8)` is.
+    Marginal utilities are derived for you. Only Ipopt solves an economy that has one. A function
+    that has branches, or is found not to be concave, raises `InputError` when it is used.
+
+    Args:
+        function: Takes a mapping from each good's name to the quantity held, and returns a Pyomo
+            expression. It may be defined only above a floor, as `log(x["pears"] - 8)` is.
+        goods: The goods' names. Leave it out, since the economy supplies them.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> import tokeneq
+        >>> fond = tokeneq.CustomUtility(lambda x: x["apples"] + 80 * pyo.log(1 + x["pears"]))
+        >>> economy = tokeneq.example("paper/tokens").replace(utility={"B": fond})
+        >>> tokeneq.solve(economy).positions.loc["B"].to_dict()
+        {'apples': 'sells', 'pears': 'buys'}
     """
 
     function: Callable[[Mapping[str, Any]], Any]

@@ -22,19 +22,33 @@ from tokeneq.solvers.choices.plans import best_plans
 
 
 def demand(economy: Economy, prices: Any, interest_rates: Any = None) -> Allocation:
-    """Each trader's best holdings at these prices, which need not clear any market.
+    """Each trader's best holdings at given prices, which need not clear any market.
 
-    `prices` has one for each good, or such a row for each period: a frame, a mapping by period, or
-    a result's `prices`. With a numeraire they are divided by its price. With loans over several
-    periods, `interest_rates` is one rate, or one for each period but the last.
+    A trader who cannot pay a poll tax sells everything, and ends with a negative balance. Where
+    saving links the periods, such prices are refused.
 
-    A trader who cannot pay a poll tax sells everything, and ends with a negative balance; where
-    saving links the periods, such prices are refused. So are prices at which someone cannot afford
-    their subsistence quantities.
+    Args:
+        economy: The traders, and the policy that they face.
+        prices: Tokens per unit of each good, before any purchase tax. With several periods, one
+            row for all, or a row for each: a frame, a mapping by period, or a result's `prices`.
+            With a numeraire they are divided by its price.
+        interest_rates: With loans over several periods, one rate per period (0.05 is 5%), or a
+            list with one for each period but the last.
 
-    >>> import tokeneq
-    >>> tokeneq.demand(tokeneq.example("paper/tokens"), [2, 2]).excess_demand.round(2).tolist()
-    [0.77, -0.17]
+    Returns:
+        Holdings and balance sheets per member, and the `excess_demand` of all members.
+
+    Raises:
+        InputError: A price or rate is missing or impossible, or someone cannot afford their
+            subsistence quantities.
+        EquilibriumNotFound: A plan over time, or the choice of a trader with a custom utility,
+            failed the check of optimality.
+
+    Examples:
+        >>> import tokeneq
+        >>> chosen = tokeneq.demand(tokeneq.example("paper/tokens"), [2, 2])
+        >>> chosen.excess_demand.round(2).to_dict()
+        {'apples': 3.81, 'pears': -3.52}
     """
     if reason := why_no_steady_path(economy):
         raise InputError(reason)

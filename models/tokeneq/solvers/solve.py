@@ -38,10 +38,42 @@ def solve(
     log: TextIO | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Equilibrium:
-    """A checked equilibrium. Raises NoMonetaryEquilibrium or EquilibriumNotFound otherwise.
+    """Find prices at which every market clears, and check them outside the solver.
 
-    `start` is an earlier result or a price for each good. `time_limit` is in seconds. The solver's
-    log goes to the stream `log`, and `progress` is called with the name of each stage.
+    Args:
+        economy: The economy to solve.
+        method: `"ipopt"` for the whole Pyomo model, `"newton"` for the method that suits large
+            economies, or `"auto"` to choose by size and try the other on failure.
+        formulation: `"compact"`, with one budget for each trader, or `"enumerated"`, with the
+            paper's constraint for every set of goods. Only Ipopt takes the second.
+        start: An earlier result, or a price for each good, to start from.
+        time_limit: Seconds after which to give up. By default there is no limit.
+        ipopt_options: Options for Ipopt by name, such as `{"max_iter": 1000}`.
+        ipopt_executable: The path of an Ipopt program, or `"library"` for the one that pip
+            installed. By default the first that works is used.
+        log: A text stream, such as `sys.stdout`, for the solver's log.
+        progress: A function that is called with the name of each stage.
+
+    Returns:
+        One equilibrium; `solve_all` looks for others. Prices are in tokens per unit of each good.
+            Without tokens they sum to 1, or are counted in the numeraire.
+
+    Raises:
+        NoMonetaryEquilibrium: It is proved that there is no equilibrium.
+        EquilibriumNotFound: Nothing passed the check, and nothing was proved.
+        InputError: An argument is wrong, or the economy would not fit in memory.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.example("paper/tokens")
+        >>> result = tokeneq.solve(economy)
+        >>> result.prices.round(3).to_dict()
+        {'apples': 2.075, 'pears': 2.022}
+
+        Twice the tokens give twice the prices.
+
+        >>> tokeneq.solve(economy.replace(tokens=12), start=result).prices.round(2).tolist()
+        [4.15, 4.04]
     """
     search = Search(formulation, time_limit, ipopt_options or {}, ipopt_executable, log, progress)
     methods = methods_for(economy, method, formulation)

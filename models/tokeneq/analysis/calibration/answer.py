@@ -10,12 +10,17 @@ from tokeneq.equilibrium.result import Equilibrium
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """The fitted `economy`, and the `result` of solving it, which is the observation.
+    """An economy that was fitted to an observation, as `calibrate` returns it.
 
-    `notes` tells every assumption and every change to the data. `weight_bounds` lists the weights
-    that the observation only bounds. `income_elasticities` has, by good, those given and those
-    fitted, and the share of consumption that is subsistence. `left_out` names the households that
-    are not in the economy.
+    Attributes:
+        economy: The fitted economy. Each trader's weights sum to 1.
+        result: Its equilibrium, which is the observation.
+        weight_bounds: The `lowest` and `highest` value of each weight that the observation only
+            bounds, because the trader does not trade that taxed good.
+        notes: Every assumption, and every change to the data.
+        income_elasticities: By good, those `given` and those `fitted`, and the
+            `subsistence_share` of consumption (0.5 is half).
+        left_out: The households that are not in the economy.
     """
 
     economy: Economy

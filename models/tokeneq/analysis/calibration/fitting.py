@@ -42,22 +42,48 @@ def calibrate(
     method: str = "auto",
     **settings: Any,
 ) -> Calibration:
-    """Fit the weights, tokens and subsistence quantities that make an observation an equilibrium.
+    """Fit the tastes and tokens that make an observation an equilibrium.
 
-    Give `prices` and `holdings`, in quantities, or a survey's `spending`, a table of households by
-    goods in money. `endowments` is a table in the same units, or a rule for sharing out every
-    good: in proportion to `"income"` (the argument `income`, by household) or to `"spending"`, or
-    in `"equal"` parts. `tax_rate` is the tax under which the observation was made.
+    Give either a survey's `spending`, or `prices` and `holdings`. The fitted economy is then
+    solved, to confirm that the observation comes back.
 
-    `income_elasticity`, by good or as a frame, fits subsistence. `frisch` (-2) is minus spending
-    over the part of it that is beyond subsistence. `deficits="transfers"` closes each budget with
-    a lump-sum transfer. Accounts may be off by a relative `tolerance`, as rounded data are, and
-    are then adjusted. `method` solves the fitted economy. `settings` are further arguments of
-    Economy, such as `elasticity`, `nest`, `nests` and `count`, which is a household's weight.
-    Every assumption and adjustment is told in the `notes`. Example:
+    Args:
+        prices: Money per unit of each good, before any purchase tax. In a survey they default
+            to 1, so that a unit is what cost 1.
+        endowments: What each member owns: a table in the units of `spending` or `holdings`. Or a
+            rule that shares out every good: in proportion to `"income"` or to `"spending"`, or in
+            `"equal"` parts.
+        holdings: Quantities consumed per member, as a table of traders by goods.
+        spending: Money spent by one household, as a table of households by goods.
+        income: Money by household, for the rule `"income"`. The default is its spending.
+        income_elasticity: By good, or as a frame of households by goods. With these, subsistence
+            quantities are fitted too.
+        frisch: Minus total spending over the part of it that is beyond subsistence, for all or by
+            household. At the default of -2, half of spending is on subsistence.
+        deficits: What to do if budgets do not balance: `"refuse"`, or close each with lump-sum
+            `"transfers"`.
+        tax_rate: The tax under which the observation was made (0.2 is 20%). In a survey the
+            default is 0.
+        tolerance: The largest relative error in the accounts that is taken for rounding, and
+            adjusted away.
+        method: How to solve the fitted economy, as for `solve`.
+        **settings: Further arguments of `Economy`, such as `elasticity`, `nest`, `nests` and
+            `count`, which is a household's weight in the survey.
 
-        calibrate(spending=survey, endowments="income", elasticity=0.8,
-                  income_elasticity={"food": 0.6})
+    Returns:
+        The economy, its equilibrium, and notes that tell every assumption and adjustment.
+
+    Raises:
+        InputError: The accounts do not balance, or no such economy can give the observation.
+        EquilibriumNotFound: No solve of the fitted economy returned the observation.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import tokeneq
+        >>> survey = pd.DataFrame({"food": [60, 90], "rent": [40, 210]}, index=["poor", "rich"])
+        >>> fitted = tokeneq.calibrate(spending=survey, endowments="income", elasticity=0.8)
+        >>> fitted.economy.weights["food"].round(2).to_dict()
+        {'poor': 0.6, 'rich': 0.3}
     """
     require_one_of("deficits", deficits, DEFICITS)
     if not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):

@@ -18,11 +18,34 @@ def design(
     max_price_distortion: float | None = None,
     method: str = "auto",
 ) -> Design:
-    """The highest tax rate within the bounds, and then the tokens that give the target prices.
+    """Choose the policy that meets a target, and confirm it by solving.
 
-    `inflation` is one rate, or one for each period after the first, or for each of an endless
-    cycle. The bounds are shares, as in `compare`.
-    Raises UnreachableTarget, with the range that can be reached.
+    A bound chooses the highest tax rate within it. A target for prices then chooses the tokens.
+
+    Args:
+        economy: The economy, with a tax rate and tokens above 0 to start from.
+        price_level: The mean price, weighted by supply, in tokens per unit; in the first period
+            if there are several.
+        inflation: One rate per period (0.02 is 2%), or a list with one for each period after the
+            first, or for each period of an endless cycle.
+        max_welfare_loss: A bound on the `welfare_loss` of `compare`, as a share of all wealth
+            (0.005 is 0.5%).
+        max_price_distortion: A bound on the `price_distortion` of `compare`, also a share.
+        method: How to solve, as for `solve`.
+
+    Returns:
+        The chosen parameters, what they achieve, and the equilibrium under them.
+
+    Raises:
+        UnreachableTarget: No policy meets the target. The error gives the range that can be met.
+        InputError: No target was given, or the economy has no tokens.
+        EquilibriumNotFound: A solve failed, which says nothing about the target.
+
+    Examples:
+        >>> import tokeneq
+        >>> answer = tokeneq.design(tokeneq.example("paper/tokens"), price_level=1)
+        >>> round(answer.policy["tokens"], 3), round(answer.result.price_level, 6)
+        (2.929, 1.0)
     """
     bounds = {"welfare_loss": max_welfare_loss, "price_distortion": max_price_distortion}
     limits = {effect: bound for effect, bound in bounds.items() if bound is not None}

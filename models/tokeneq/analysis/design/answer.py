@@ -21,13 +21,24 @@ def rounded_up(floor: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    policy: dict[str, float]  # the parameters that were chosen
-    achieved: dict[str, float]  # measured on `result`
+    """A policy that meets a target, as `design` returns it.
+
+    Attributes:
+        policy: The parameters that were chosen, named as in a sweep. Rates are plain numbers
+            (0.2 is 20%), and tokens are per member.
+        achieved: The value of each target, measured on `result`.
+        result: The equilibrium under that policy.
+        notes: What a reader must know before quoting the policy.
+    """
+
+    policy: dict[str, float]
+    achieved: dict[str, float]
     result: Equilibrium
     notes: tuple[str, ...] = ()
 
     @property
     def economy(self) -> Economy:
+        """The economy with the chosen policy."""
         return self.result.economy
 
     def followed_by(self, later: "Design", limits: Mapping[str, float]) -> "Design":

@@ -21,17 +21,27 @@ _BYTES_PER_ENTRY = 80  # the tables, and the copies made on the way
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivities:
-    """Each table has a row for each parameter, named as in a sweep. NaN marks no derivative.
+    """How an equilibrium responds to its parameters, as `sensitivities` returns it.
 
-    At one of the `kinks` the derivatives hold on one side only, or for a very short way.
+    Each table has a row for each parameter, named as in a sweep. NaN marks no derivative. A
+    derivative is per unit of the parameter, so divide that for a rate by 100 to get the effect of
+    one percentage point.
+
+    Attributes:
+        prices: The derivative of each good's price, by period too if there are several.
+        welfare: The derivative of each trader's utility.
+        price_elasticities: The percentage change in each price for 1% more of the parameter.
+        welfare_elasticities: The same for utility, relative to its absolute value.
+        kinks: The traders who are `about_to` start or stop trading a good, or hoarding. There the
+            derivatives hold on one side only, or for a very short way.
+        interest_rates: The derivative of each period's interest rate; no columns without loans.
     """
 
-    prices: pd.DataFrame  # d price / d parameter, by good, and by period if there are several
-    welfare: pd.DataFrame  # d utility / d parameter, by trader
+    prices: pd.DataFrame
+    welfare: pd.DataFrame
     price_elasticities: pd.DataFrame
-    welfare_elasticities: pd.DataFrame  # relative to the absolute value of utility
+    welfare_elasticities: pd.DataFrame
     kinks: pd.DataFrame
-    # d interest rate / d parameter, by period; no columns without loans
     interest_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
@@ -48,17 +58,31 @@ class Sensitivities:
 
 
 def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensitivities:
-    """Derivatives with respect to tax rates, tokens, transfers, endowments and subsistence.
+    """Derivatives of prices and utilities with respect to the economy's parameters.
 
-    Over time they are also with respect to `token_growth` and each period's `token_scale`, and
-    welfare is the discounted utility of a life, or of one endless cycle. A transfer to one trader
-    is paid by all other members equally. A kink is flagged where a valuation is within
-    `kink_distance` of a price, or a trade or hoard is that small a share.
+    The parameters are tax rates, tokens, transfers, endowments and subsistence quantities. A
+    transfer to one trader is paid by all other members equally. Over time there are also
+    `token_growth` and each period's `token_scale`, and welfare is the discounted utility of a life,
+    or of one endless cycle.
 
-    >>> import tokeneq
-    >>> found = tokeneq.sensitivities(tokeneq.solve(tokeneq.example("paper/tokens")))
-    >>> round(float(found.price_elasticities.loc["tokens", "apples"]), 6)
-    1.0
+    Args:
+        result: The equilibrium at which to differentiate.
+        kink_distance: A trader is listed in `kinks` if their valuation of a good is within this
+            relative distance of its price, or if a trade or hoard is this small a share.
+
+    Returns:
+        Derivatives and elasticities, with a row for each parameter.
+
+    Raises:
+        InputError: The equilibrium has no derivatives, or they would not fit in memory.
+
+    Examples:
+        1% more tokens raise prices by 1%, and a tax rate that is 1% higher lowers them.
+
+        >>> import tokeneq
+        >>> found = tokeneq.sensitivities(tokeneq.solve(tokeneq.example("paper/tokens")))
+        >>> found.price_elasticities.loc[["tokens", "tax_rate"], "apples"].round(3).tolist()
+        [1.0, -0.653]
     """
     economy, outcome = result.economy, result.outcome
     periods, traders, goods = economy.shape

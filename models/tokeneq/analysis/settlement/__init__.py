@@ -23,11 +23,33 @@ def settle(
     order: Sequence[str] | None = None,
     tolerance: float = 1e-9,
 ) -> Settlement:
-    """Pay for every trade, transfer, loan and tax. Amounts are totals over a type's members.
+    """List the payments that carry out an equilibrium's trades, transfers, loans and taxes.
 
-    Traders act in `order`; by default the one who has least to pay goes first, as in the paper.
-    Debit rounds end once the share of each payment still due is below `tolerance`. Periods are
-    settled one after another, and each account opens with the hoard that it carried in.
+    Periods are settled one after another, and each account opens with the hoard that it carried in.
+
+    Args:
+        result: The equilibrium to settle.
+        system: `"debit"`, where no account goes below zero and traders pay in rounds; `"credit"`,
+            where each pays everything in one turn; or `"iou"`, where each pays in their own notes
+            and redeems them afterwards.
+        order: All the traders' names, in the order of their turns. By default the one who has
+            least to pay goes first, as in the paper.
+        tolerance: Debit rounds end once the share of each payment still due is below this.
+
+    Returns:
+        The ledger and the accounts. Amounts are tokens, summed over a type's members.
+
+    Raises:
+        InputError: An argument is wrong, or debit cannot finish: no tokens reach those who owe, or
+            the ledger would be too long.
+
+    Examples:
+        >>> import tokeneq
+        >>> settled = tokeneq.settle(tokeneq.solve(tokeneq.example("paper/tokens")), "credit")
+        >>> settled.accounts.loc["A", ["purchases", "tax", "peak_debt"]].round(2).tolist()
+        [41.36, 8.27, 43.64]
+        >>> round(settled.tokens_returned, 6)
+        18.0
     """
     require_one_of("system", system, SYSTEMS)
     if not 0 < tolerance < 1:

@@ -30,16 +30,26 @@ _PURPOSES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement:
-    """`ledger` lists every payment in order. `accounts` sums it by trader.
+    """The payments that carry out an equilibrium, as `settle` returns them.
 
-    With several periods both have the period too.
+    Amounts are tokens, summed over a type's members. With several periods both tables have the
+    period too.
+
+    Attributes:
+        system: `"debit"`, `"credit"` or `"iou"`.
+        ledger: Every payment in order: `round`, `payer`, `payee`, `purpose`, `good`, `quantity`,
+            `amount` and `paid_in`.
+        accounts: The payments summed by trader, with the `final` balance and the deepest
+            overdraft, `peak_debt`.
+        tokens_returned: What the bank took back.
+        unpaid: What the debit rounds left due.
     """
 
     system: str
     ledger: pd.DataFrame
     accounts: pd.DataFrame
     tokens_returned: float
-    unpaid: float  # what debit rounds left due
+    unpaid: float
 
     @property
     def rounds(self) -> "pd.Series[float]":

@@ -112,7 +112,21 @@ class Choice(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Utility(ABC):
-    """A family of concave utility functions."""
+    """A family of concave utility functions.
+
+    Subclass it only to add a family with its own demand and conditions. For one function of your
+    own, `CustomUtility` is enough. An instance may stand wherever the name of a family does.
+
+    Args:
+        name: What tables and messages call the family.
+
+    Examples:
+        >>> import tokeneq
+        >>> issubclass(tokeneq.CustomUtility, tokeneq.Utility)
+        True
+        >>> sorted(tokeneq.Utility.__abstractmethods__)  # what a family must define
+        ['log_marginal', 'nearest_ces', 'state_optimality', 'value']
+    """
 
     name: str
 

@@ -20,10 +20,22 @@ from tokeneq.io.tables.numbers import Numbers
 def read_result(folder: str | Path) -> "SavedResult":
     """Open what `write_result` or `tokeneq solve --out` saved, in any format and by any release.
 
-    Nothing is checked again: `verify` does that. Example:
+    It needs no economy, and checks nothing again: `verify` does that.
 
-        saved = read_result("out")
-        saved.prices["apples"], saved.holdings.loc["A"], saved.summary["tax_revenue"]
+    Args:
+        folder: The folder that holds `summary.json`.
+
+    Returns:
+        The summary and the tables, which are read when you ask for them.
+
+    Raises:
+        InputError: The folder holds no result, or one that was left half written.
+
+    Examples:
+        >>> import tokeneq
+        >>> tokeneq.write_result(tokeneq.solve(tokeneq.example("paper/tokens")), "out")
+        >>> tokeneq.read_result("out").prices.round(3).to_dict()
+        {'apples': 2.075, 'pears': 2.022}
     """
     folder = Path(folder)
     if folder.name in (SUMMARY, f"{WORKBOOK}.xlsx") and folder.is_file():
@@ -42,10 +54,22 @@ def read_result(folder: str | Path) -> "SavedResult":
 
 
 class SavedResult:
-    """A saved result. Its tables are labelled as those of an `Equilibrium` are.
+    """A result that `read_result` opened. Its tables are labelled as an `Equilibrium`'s are.
 
-    `summary` is the content of `summary.json`, and `tables` names the tables that were saved.
-    Asking for another raises an `InputError` that says why it is missing.
+    Asking for a table that was not saved raises an `InputError` that says why it is missing.
+
+    Attributes:
+        folder: Where it was saved.
+        summary: The content of `summary.json`.
+        status: `"equilibrium"`, `"no_monetary_equilibrium"`, `"not_found"` or `"demand"`.
+        tables: The names of the tables that were saved.
+
+    Examples:
+        >>> import tokeneq
+        >>> tokeneq.write_result(tokeneq.solve(tokeneq.example("paper/tokens")), "out")
+        >>> saved = tokeneq.read_result("out")
+        >>> saved.status, saved.holdings.shape, round(saved.summary["tax_revenue"], 6)
+        ('equilibrium', (3, 2), 18.0)
     """
 
     def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
@@ -63,22 +87,22 @@ class SavedResult:
 
     @property
     def prices(self) -> "pd.Series[float]":
-        """By good, or by period and good."""
+        """Tokens per unit, by good or by period and good. Without tokens only ratios count."""
         return self._labelled("prices", "good", "price")["price"]
 
     @property
     def excess_demand(self) -> "pd.Series[float]":
-        """Saved only for demand at given prices."""
+        """Demand less supply, in units of each good. Saved only for demand at given prices."""
         return self._labelled("prices", "good", "excess_demand")["excess_demand"]
 
     @property
     def holdings(self) -> pd.DataFrame:
-        """Traders by goods, per member."""
+        """Quantities per member, as traders by goods."""
         return self._by_good("holding")
 
     @property
     def trades(self) -> pd.DataFrame:
-        """Net purchases: positive for a good bought, negative for one sold."""
+        """Net purchases per member: positive for a good bought, negative for one sold."""
         return self._by_good("bought") - self._by_good("sold")
 
     @property
@@ -90,14 +114,17 @@ class SavedResult:
 
     @property
     def balance_sheets(self) -> pd.DataFrame:
+        """What each trader received and paid, in tokens per member."""
         return self._labelled("balance_sheets", "trader")
 
     @property
     def welfare(self) -> pd.DataFrame:
+        """Each trader's utility before and after trade, and any comparison that was saved."""
         return self._labelled("welfare", "trader")
 
     @property
     def periods(self) -> pd.DataFrame:
+        """Tokens, prices and rates by period (0.02 is 2%). Saved only for an economy over time."""
         return self._labelled("periods", "period")
 
     def _parts(self, name: str, *needed: str) -> tuple[dict[str, Any], dict[str, Any]]:

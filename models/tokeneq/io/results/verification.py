@@ -26,7 +26,11 @@ _DERIVED = {"balance_sheets": ["trader"], "welfare": ["trader"], "periods": []}
 
 @dataclass(frozen=True)
 class Verification(Check):
-    """A `Check` of a saved result. `unchecked` says in words what it does not vouch for."""
+    """A `Check` of a saved result, as `verify` returns it.
+
+    Attributes:
+        unchecked: What it does not vouch for, in words.
+    """
 
     unchecked: tuple[str, ...] = ()
 
@@ -43,11 +47,28 @@ class Verification(Check):
 
 
 def verify(economy: Economy | str | Path, folder: str | Path) -> Verification:
-    """Check the saved prices and holdings, and that the other saved tables follow from them.
+    """Check that a saved result is an equilibrium, and that its other tables follow from that.
 
-    `economy` is an Economy, or a path, which is read with the flags that the result was solved
-    with. `folder` is that of `write_result`. If too few tables were saved to tell either way,
-    that is an `InputError`. Example: `verify("island", "result").passed`.
+    Args:
+        economy: The economy, or the path of its tables. A path is read with the flags that the
+            result was solved with.
+        folder: Where `write_result` or `tokeneq solve --out` saved the result.
+
+    Returns:
+        The worst relative error in each condition, whether all `passed`, and what was left
+            `unchecked`.
+
+    Raises:
+        InputError: The files cannot be read, or too few tables were saved to tell either way.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.example("paper/tokens")
+        >>> tokeneq.write_result(tokeneq.solve(economy), "out")
+        >>> tokeneq.verify(economy, "out").passed
+        True
+        >>> tokeneq.verify(economy.replace(tokens=7), "out").passed
+        False
     """
     if isinstance(economy, Economy):
         return check_saved(economy, Path(folder), may_reorder=True)

@@ -85,14 +85,32 @@ def write_result(
     overrides: Mapping[str, Any] | None = None,
     tables: Choice = None,
 ) -> None:
-    """Write `summary.json` and the tables, as `csv`, `parquet` or one `xlsx` workbook.
+    """Save a result as `summary.json` and tables, at full precision.
 
-    An earlier result in the folder is replaced, and no other file is touched. `overrides` are the
-    keywords that `read_economy` was given, such as `tax_rate`, which `verify` then applies too.
-    `tables` chooses among `prices`, `allocation`, `balance_sheets`, `welfare` and `periods`; by
-    default all are written. Example, without the long table of every trader and good:
+    An earlier result in the folder is replaced, and no other file is touched. Rates and shares are
+    plain numbers in the files (0.2 is 20%).
 
-        write_result(result, "out", tables=["prices", "welfare"])
+    Args:
+        result: What `solve` or `demand` returned.
+        folder: Where to write. It is made if need be.
+        format: `"csv"`, `"parquet"`, or `"xlsx"` for one workbook.
+        comparison: What `compare` returned, to save its effects and each trader's gain too.
+        least_growth: What `least_growth_without_hoarding` returned, to save in the summary.
+        overrides: The keywords that `read_economy` was given, such as `tax_rate`, so that `verify`
+            can apply them too.
+        tables: Which to write, of `prices`, `allocation`, `balance_sheets`, `welfare` and
+            `periods`. By default all are written.
+
+    Raises:
+        InputError: The folder cannot be written, or a file that is no part of an earlier result is
+            in the way.
+
+    Examples:
+        >>> import tokeneq
+        >>> result = tokeneq.solve(tokeneq.example("paper/tokens"))
+        >>> tokeneq.write_result(result, "out", tables=["prices", "welfare"])
+        >>> tokeneq.read_result("out").tables
+        ('prices', 'welfare')
     """
     summary = summary_of(result, comparison, least_growth, overrides)
     publish(Path(folder), {"": (summary, result_tables(result, comparison, tables))}, format)

@@ -40,10 +40,30 @@ def open_assembly(economy: Economy, formulation: str, start: Equilibrium | None)
 def build_model(
     economy: Economy, formulation: str = "compact", *, start: Equilibrium | None = None
 ) -> Any:
-    """The Pyomo model, to inspect or to extend before `solve_model`.
+    """The Pyomo model of an economy, to inspect or to extend before `solve_model`.
 
-    `price[good]` and `holding[trader, good]` are expressions in the economy's units. `tax_rate`,
-    `tokens`, `transfer` and `endowment` are fixed variables: free one for each equation you add.
+    `price[good]` is an expression in tokens per unit, and `holding[trader, good]` one in units per
+    member. `tax_rate`, `tokens`, `transfer` and `endowment` are fixed variables: free one for each
+    equation that you add. With several periods, `price`, `holding` and `endowment` are in
+    `model.period[name]`.
+
+    Args:
+        economy: The economy to state.
+        formulation: `"compact"` or `"enumerated"`, as for `solve`.
+        start: A result for the same traders, goods and periods, whose values the variables take.
+
+    Returns:
+        A `pyomo.environ.ConcreteModel`, not yet solved.
+
+    Raises:
+        InputError: The model would not fit in memory, or `start` has another size.
+        NoMonetaryEquilibrium: It is evident that there is no equilibrium.
+
+    Examples:
+        >>> import tokeneq
+        >>> model = tokeneq.build_model(tokeneq.example("paper/tokens"))
+        >>> model.tokens["C"].value, model.tokens["C"].fixed
+        (6.0, True)
     """
     assembly = open_assembly(economy, formulation, start)
     assembly.model.tokeneq_assembly = assembly
@@ -59,10 +79,34 @@ def solve_model(
     log: TextIO | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Equilibrium:
-    """Solve a model from `build_model`, and leave the solution in its variables.
+    """Solve a model from `build_model` with Ipopt, and leave the solution in its variables.
 
-    The result's economy has the values that the model chose for any freed parameters. It passed
-    the independent check, and every condition added to the model holds.
+    Args:
+        model: The model, with any constraints or complementarity conditions that you added.
+        time_limit: Seconds after which to give up.
+        ipopt_options: Options for Ipopt by name.
+        ipopt_executable: The path of an Ipopt program, or `"library"`.
+        log: A text stream for Ipopt's log.
+        progress: A function that is called with the name of each stage.
+
+    Returns:
+        An equilibrium in which every added condition holds to 1e-8. Its `economy` has the values
+            that the model chose for the parameters that you freed.
+
+    Raises:
+        EquilibriumNotFound: Nothing passed the check. Only the model's own start is tried.
+        InputError: The model did not come from `build_model`.
+
+    Examples:
+        How many tokens must C get, to end with 32 apples?
+
+        >>> import pyomo.environ as pyo
+        >>> import tokeneq
+        >>> model = tokeneq.build_model(tokeneq.example("paper/tokens"))
+        >>> model.tokens["C"].unfix()
+        >>> model.enough = pyo.Constraint(expr=model.holding["C", "apples"] == 32)
+        >>> tokeneq.solve_model(model).economy.trader_table["tokens"].round(2).tolist()
+        [6.0, 6.0, 25.89]
     """
     assembly = getattr(model, "tokeneq_assembly", None)
     if not isinstance(assembly, Assembly):
