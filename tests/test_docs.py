@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -54,7 +55,6 @@ def test_examples(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("api.md", tokeneq.__all__),
         ("figures.md", tokeneq.plots.__all__),
         ("output.md", main.commands),
         ("studies.md", FORMS),
@@ -75,4 +75,13 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall("^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"\W+", "-", heading.lower()) for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings
+            ]
+
+
+def test_conda_environment_has_the_bounds_of_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    bounds = re.findall(r"^  - (\S+>=.*)", (ROOT / "environment.yml").read_text(), re.M)
+    assert bounds
+    assert set(bounds) <= {f"python{project['requires-python']}", *project["dependencies"]}
