@@ -19,6 +19,11 @@ def same_ipopt_everywhere(monkeypatch):
     monkeypatch.setenv("TOKENEQ_IPOPT", "library")
 
 
+@pytest.fixture(autouse=True)
+def same_width_everywhere(monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture(scope="session")
 def paper():
     return tokeneq.example("paper/tokens")

@@ -38,7 +38,7 @@ def test_a_result_of_files_that_now_read_otherwise_verifies_and_says_so(name):
     economy, result = STORED / f"{name}-economy", STORED / f"{name}-result"
     done = run("verify", economy, result)
     assert done.exit_code == 0
-    assert "as it was read then, not today" in done.output
+    assert "as an earlier version read it" in done.output
     assert run("verify", economy, result, "--tokens", 7).exit_code == 4
     with pytest.warns(tokeneq.InputNote, match="Solve again"):
         assert tokeneq.verify(economy, result).passed

@@ -6,6 +6,19 @@ from typing import Any
 
 _EVERY_DIGIT = 17
 _PLAIN_EXPONENTS = range(-6, 12)
+_OF_POLICY = ("tax_rate", "critical_tax_rate", "token_growth", "inflation", "interest_rate")
+_EFFECTS = ("trade_lost", "price_distortion", "redistribution", "welfare_loss")
+
+
+def is_share(name: object) -> bool:
+    """Whether one of our columns or parameters, such as `tax_rate[tea]`, is a rate or a share."""
+    stem = str(name).partition("[")[0]
+    return stem in (*_OF_POLICY, *_EFFECTS) or "share" in stem.split("_")
+
+
+def value_of(name: object, value: float, digits: int = 4) -> str:
+    """A parameter or figure, as a percentage if it is one. It can be typed back as it stands."""
+    return percent(value, digits, to_type=True) if is_share(name) else f"{value:.{digits}g}"
 
 
 def percent(

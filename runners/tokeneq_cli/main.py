@@ -4,17 +4,18 @@ import errno
 import io
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from itertools import takewhile
 from typing import Any
 
 import click
 
 from tokeneq.errors import InputError, TokeneqError
-from tokeneq.io.tables.names import printable
 from tokeneq_cli.commands import analysis, calibration, doctor, economies, solving, studies, tracing
 from tokeneq_cli.report import command as report
-from tokeneq_cli.reporting import for_scripts
+from tokeneq_cli.reporting import for_scripts, printing_summary
 
-_INTERRUPTED = 130
 _HEADINGS = {
     "invalid_input": "Bad input",
     "no_monetary_equilibrium": "No monetary equilibrium (no_monetary_equilibrium)",
@@ -22,8 +23,40 @@ _HEADINGS = {
 }
 
 
+class _OutOfRoom(InputError):
+    """Of memory or disk. It has the exit code of bad input, but is not headed so."""
+
+
+class _Interrupted(TokeneqError):
+    status = "interrupted"
+    exit_code = 130
+
+
+def _complain(*lines: str) -> None:
+    from tokeneq_cli.terminal import complain
+
+    for line in lines:
+        complain(line)
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Note: {printable(message)}", err=True)
+    _complain(f"Note: {message}")
+
+
+@contextmanager
+def _as_our_errors() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise _OutOfRoom(
+            "Memory ran out. Merge similar traders into one type with a count, or merge goods."
+        ) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise _OutOfRoom(f"Cannot write {error.filename or 'output'}: {error.strerror}.") from None
+    except KeyboardInterrupt:
+        raise _Interrupted("Interrupted.") from None
 
 
 class _Commands(click.Group):
@@ -31,29 +64,20 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a name must not crash an old terminal
                 stream.reconfigure(errors="backslashreplace")
+        flags = takewhile(lambda word: word != "--", context.args)
+        summary = printing_summary(context.meta) if "--json" in flags else nullcontext()
         try:
-            with warnings.catch_warnings():
+            with summary, _as_our_errors(), warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 warnings.filterwarnings("ignore", "Glyph .* missing from font")
                 return super().invoke(context)
+        except (_OutOfRoom, _Interrupted) as error:
+            _complain(str(error))
+            context.exit(error.exit_code)
         except TokeneqError as error:
             lines = error.faults if isinstance(error, InputError) else [str(error)]
-            click.echo(f"{_HEADINGS[error.status]}:", err=True)
-            click.echo("\n".join(f"  {printable(line)}" for line in lines), err=True)
+            _complain(f"{_HEADINGS[error.status]}:", *(f"  {line}" for line in lines))
             context.exit(error.exit_code)
-        except MemoryError:
-            click.echo(
-                "Memory ran out. Merge alike traders with a count, or merge goods.", err=True
-            )
-            context.exit(InputError.exit_code)
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-                raise
-            click.echo(f"Cannot write {error.filename or 'output'}: {error.strerror}.", err=True)
-            context.exit(InputError.exit_code)
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            context.exit(_INTERRUPTED)
 
 
 @click.group("tokeneq", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -66,8 +90,10 @@ def main() -> None:
                 tokeneq solve island
 
     \b
-    Exit codes: 0 equilibrium, 2 bad input, 3 proved to have no monetary equilibrium,
-    4 none found.
+    Exit codes: 0 an equilibrium was found and checked
+                2 bad input
+                3 it is proved that no equilibrium gives tokens a value
+                4 no equilibrium was found, but one may exist
     """
 
 

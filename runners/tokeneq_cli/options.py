@@ -41,10 +41,12 @@ class _Number(_FloatType):
     ) -> float:
         if not isinstance(value, str):
             return float(value)
-        from tokeneq.io.tables.numbers import note_high_rate, parse_number
+        from tokeneq.io.tables.numbers import Ambiguous, note_high_rate, parse_number
 
         try:
             number = parse_number(value.strip())
+        except Ambiguous as error:  # --decimal is for the files
+            self.fail(f"{error.doubt} Write the one that you mean.", param, ctx)
         except ValueError as error:
             self.fail(str(error), param, ctx)
         if self.name == "rate" and param is not None:
@@ -75,33 +77,54 @@ def _ipopt_options(_: click.Context, __: click.Parameter, given: tuple[str, ...]
 
 
 reading = together(
-    click.option("--decimal", type=words("point", "comma"), help="Settles numbers such as 1,234."),
-    click.option("--encoding", help="The code page of files that are not Unicode, such as cp1250."),
+    click.option(
+        "--decimal",
+        type=words("point", "comma"),
+        help="The decimal mark in the files, where a number such as 1,234 could be either.",
+    ),
+    click.option("--encoding", help="The encoding of files that are not Unicode, such as cp1250."),
 )
 layout = together(
     click.option("--trader-column", metavar="HEADING", help="The column that names the traders."),
     click.option("--good-column", metavar="HEADING", help="The column that names the goods."),
     click.option("--period-column", metavar="HEADING", help="The column that names the periods."),
-    click.option("--value-column", metavar="HEADING", help="The quantities of a long table."),
+    click.option("--value-column", metavar="HEADING", help=(
+        "The column of quantities, in a table with a row for each trader and good."
+    )),
     click.option(
         "--ignore-column", "ignore_columns", multiple=True, metavar="HEADING",
-        help="Pass over this column; may be repeated.",
+        help="Ignore this column; may be repeated.",
     ),
-    click.option("--transpose", is_flag=True, help="Goods come first, traders second or across."),
+    click.option(
+        "--transpose", is_flag=True, help="The first column names the goods, not the traders."
+    ),
     click.option(
         "--period-order", metavar="ORDER",
-        help="time, file, day-first, month-first, or the periods with commas between.",
+        help="time (by date), file (as written), day-first or month-first (for dates such as "
+        "03/04/2020), or a list such as spring,summer.",
     ),
 )  # fmt: skip
 policy = together(
-    click.option("--tax-rate", type=RATE, help="Such as 0.2, 20% or 1/5."),
-    click.option("--tokens", type=NUMBER, help="Tokens issued to each member."),
-    click.option("--tax-on", type=words("purchases", "sales"), help="Who pays the tax."),
-    click.option("--token-growth", type=RATE, help="Growth of the issue from period to period."),
-    click.option("--token-life", type=words("durable", "expiring"), help="Whether tokens keep."),
-    click.option("--loans", type=words("yes", "no"), help="Whether traders may lend."),
+    click.option("--tax-rate", type=RATE, help="The tax on trade, such as 20%, 0.2 or 1/5."),
+    click.option("--tokens", type=NUMBER, help="Tokens issued to each person or household."),
+    click.option(
+        "--tax-on", type=words("purchases", "sales"), help="Whether buyers or sellers pay the tax."
+    ),
+    click.option(
+        "--token-growth",
+        type=RATE,
+        help="Growth in the tokens issued, from each period to the next, such as 2%.",
+    ),
+    click.option(
+        "--token-life",
+        type=words("durable", "expiring"),
+        help="Whether tokens can be saved for later periods.",
+    ),
+    click.option("--loans", type=words("yes", "no"), help="Whether traders may lend and borrow."),
     click.option("--numeraire", metavar="GOOD", help="Without tokens, the good whose price is 1."),
-    click.option("--horizon", type=words("finite", "endless"), help="Whether periods repeat."),
+    click.option(
+        "--horizon", type=words("finite", "endless"), help="Whether the periods repeat for ever."
+    ),
 )
 economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
 method = click.option(
@@ -110,7 +133,8 @@ method = click.option(
 )  # fmt: skip
 formulation = click.option(
     "--formulation", type=words("compact", "enumerated"), default="compact", show_default=True,
-    help="enumerated is the paper's 2^k - 1 constraints.",
+    help="How budgets are written for the solver; the answer is the same. enumerated has a "
+    "constraint for every set of goods, as in Howard's paper.",
 )  # fmt: skip
 ipopt_option = click.option(
     "--ipopt-option", "ipopt_options", multiple=True, metavar="NAME=VALUE",
@@ -130,7 +154,7 @@ solver = together(
 )
 table_format = click.option(
     "--format", type=words("csv", "parquet", "xlsx"), default="csv", show_default=True,
-    help="Of the tables in --out; xlsx is one workbook.",
+    help="The file format of the tables in --out; xlsx is one workbook.",
 )  # fmt: skip
 
 
@@ -147,7 +171,8 @@ def _tables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> li
 
 tables = click.option(
     "--tables", multiple=True, metavar="NAMES", callback=_tables,
-    help="Write only these of prices, allocation, balance_sheets, welfare and periods; or none.",
+    help="The tables to write, such as prices,welfare. The others are allocation, balance_sheets, "
+    "periods, deciles and groups; none writes only the summary.",
 )  # fmt: skip
 
 

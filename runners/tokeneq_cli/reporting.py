@@ -3,9 +3,8 @@
 import json
 import os
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from functools import wraps
 from typing import Any
 
@@ -30,22 +29,17 @@ def report(summary: Mapping[str, Any]) -> None:
 
 
 def for_scripts(command: click.Command) -> click.Command:
-    """Gives a command --quiet, and carries out its --json if it has one."""
+    """Gives a command --quiet, and silences it for that or for --json."""
     work = command.callback
     assert work is not None
 
     @wraps(work)
     def run(*, quiet: bool, as_json: bool = False, **given: Any) -> Any:
-        meta = click.get_current_context().meta
-        meta[_SILENT] = quiet or as_json
-        with ExitStack() as stack:
-            if as_json:
-                stack.enter_context(_printing_summary(meta))
-            if quiet or as_json:
-                stack.enter_context(_silenced(progress=quiet and not given.get("log")))
+        silent = click.get_current_context().meta[_SILENT] = quiet or as_json
+        with _silenced(progress=quiet and not given.get("log")) if silent else nullcontext():
             return work(**given)
 
-    hint = "Print only errors, and notes on the input."
+    hint = "Print only errors, warnings and notes on the input."
     command.params.append(click.Option(["--quiet", "-q"], is_flag=True, help=hint))
     command.callback = run
     return command
@@ -53,39 +47,42 @@ def for_scripts(command: click.Command) -> click.Command:
 
 @contextmanager
 def _silenced(progress: bool) -> Iterator[None]:
-    stderr, show = sys.stderr, warnings.showwarning
+    from tokeneq_cli.terminal import UNSILENCED
 
-    def show_all_the_same(*about: Any, **more: Any) -> None:
-        with redirect_stderr(stderr):
-            show(*about, **more)
-
+    click.get_current_context().meta[UNSILENCED] = sys.stderr
     with (
         open(os.devnull, "w", encoding="utf-8", errors="replace") as nowhere,  # noqa: PTH123
         redirect_stdout(nowhere),
-        redirect_stderr(nowhere if progress else stderr),
-        warnings.catch_warnings(),
+        redirect_stderr(nowhere if progress else sys.stderr),
     ):
-        warnings.showwarning = show_all_the_same
         yield
 
 
 @contextmanager
-def _printing_summary(meta: dict[str, Any]) -> Iterator[None]:
-    from tokeneq.io.results.folder import FORMAT_VERSION
-
+def printing_summary(meta: dict[str, Any]) -> Iterator[None]:
+    """Round the whole of a command, its flags too, so that a script always gets JSON."""
     try:
         yield
+    except click.UsageError as error:
+        meta[_SUMMARY] = _failure(InputError(error.format_message()), None)
+        raise
     except TokeneqError as error:
-        earlier = meta.get(_SUMMARY)
-        failure = {"format_version": FORMAT_VERSION, "status": error.status, "message": str(error)}
-        if isinstance(
-            error, InputError
-        ):  # a folder that cannot be written must not lose the answer
-            failure |= {"faults": error.faults} | ({"result": earlier} if earlier else {})
-        meta[_SUMMARY] = (
-            failure if isinstance(error, InputError) else {**(earlier or {}), **failure}
-        )
+        meta[_SUMMARY] = _failure(error, meta.get(_SUMMARY))
+        raise
+    except BaseException as error:
+        if not isinstance(error, SystemExit):  # a summary would claim that the work was finished
+            meta.pop(_SUMMARY, None)
         raise
     finally:
         if _SUMMARY in meta:  # in ASCII, so that no name can upset a terminal or a pipe
             click.echo(json.dumps(meta[_SUMMARY], indent=2, allow_nan=False, default=float))
+
+
+def _failure(error: TokeneqError, earlier: Mapping[str, Any] | None) -> dict[str, Any]:
+    from tokeneq.io.results.folder import FORMAT_VERSION
+
+    failure = {"format_version": FORMAT_VERSION, "status": error.status, "message": str(error)}
+    if not isinstance(error, InputError):
+        return {**(earlier or {}), **failure}
+    # A folder that cannot be written must not lose the answer.
+    return failure | {"faults": error.faults} | ({"result": earlier} if earlier else {})

@@ -7,10 +7,12 @@ import pandas as pd
 
 import tokeneq
 from tokeneq.analysis.welfare import Comparison, is_own_benchmark
+from tokeneq.percentages import percent, value_of
 from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display
 
 _MOST_PAIRS_COMPARED = 1_000_000
+_OFTEN_EMPTY = ("transfer", "carried_in", "lending", "hoarding")
 
 
 def second_solve_is_cheap(economy: tokeneq.Economy) -> bool:
@@ -23,10 +25,10 @@ def comparison_of(result: tokeneq.Equilibrium, time_limit: float | None) -> Comp
         return None
     try:
         with display.activity() as show:
-            show("solving the Walrasian economy, to compare")
+            show("solving the economy without tax or tokens, to compare")
             return tokeneq.compare(result, time_limit=time_limit)
     except tokeneq.TokeneqError as error:
-        display.say(f"There is no Walrasian outcome to compare with. {error}")
+        display.say(f"There is no Walrasian outcome to compare with. {error}", despite_quiet=True)
         return None
 
 
@@ -48,19 +50,42 @@ def show_equilibrium(result: tokeneq.Equilibrium, digits: int = 4) -> None:
         title = f"Prices, in {numeraire}"
     display.table(title, result.prices.to_frame(), digits=digits)
     if economy.is_dated:
-        display.table("Periods", result.periods, digits=digits)
-    sheets = display.without_rounding_noise(result.balance_sheets)
-    display.table("Balance sheets, per member", sheets, digits=digits)
+        periods = result.periods.dropna(axis="columns", how="all")
+        display.table("Money in each period", _without_noise(periods), digits=digits)
+    show_balance_sheets(result, digits)
     display.table("Trades", display.trades(result))
-    if not economy.is_frictionless:
-        display.say(
-            "The paper's constraint that binds taxes the goods bought, and any of those held."
-        )
+
+
+def _without_noise(periods: pd.DataFrame) -> pd.DataFrame:
+    """An inflation rate of 1e-14 is zero, as far as the check can tell."""
+    rates = periods.columns.isin(["interest_rate", "inflation"])
+    return periods.mask(periods.abs().lt(1e-10) & rates, 0.0)
+
+
+def show_balance_sheets(result: tokeneq.Allocation, digits: int = 4) -> None:
+    sheets = display.without_rounding_noise(result.balance_sheets)
+    if result.economy.is_dated:
+        sheets = sheets.drop(columns=[name for name in _OFTEN_EMPTY if not sheets[name].any()])
+    sheets = sheets.rename(columns={"final": "left over"})
+    display.table("Balance sheets, per member", sheets, digits=digits)
+
+
+def show_least_growth(growth: float, digits: int) -> None:
+    if growth == np.inf:
+        display.say("No rate of token growth would stop hoarding.")
+    elif growth <= -1:
+        display.say("Nobody would hoard tokens at any rate of token growth.")
+    else:
+        least = percent(round(growth, 12), digits, toward=np.inf, to_type=True)
+        display.say(f"The smallest token growth that stops hoarding: {least} a period.")
 
 
 def show_comparison(comparison: Comparison, digits: int = 4) -> None:
-    effects = pd.Series(comparison.effects, name="value").rename_axis("effect")
-    display.table("Against Walrasian exchange", effects.to_frame(), digits=digits)
+    effects = {name: value_of(name, value, digits) for name, value in comparison.effects.items()}
+    display.table(
+        "Against Walrasian exchange",
+        pd.Series(effects, name="value").rename_axis("effect").to_frame(),
+    )
     for note in comparison.notes:
         display.say(f"Note: {note}")
     wealth = comparison.wealth.join(comparison.by_trader["equivalent_variation"])

@@ -65,7 +65,7 @@ def test_a_walrasian_observation(paper):
     [
         ([[1, 0], [0, 0], [0, 0]], {}, "Market clearing fails for the good 'apples'"),
         ([[0, -9], [0, 9], [0, 0]], {}, "budget identity fails for trader 'A'"),
-        (np.zeros((3, 2)), {"tokens": 5}, "need 6 tokens, but the trader has 5"),
+        (np.zeros((3, 2)), {"tokens": 5}, "come to 6 tokens, but the trader has 5"),
     ],
 )
 def test_inconsistent_data_gets_the_identity_by_name(paper, solved, change, settings, identity):

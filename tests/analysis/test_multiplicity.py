@@ -59,7 +59,7 @@ def test_linear_ties_have_no_index():
     economy = tokeneq.Economy([[3, 1], [1, 2]], utility=["linear", "linear"], tax_rate=0, tokens=0)
     found = solve_all(economy, starts=4)
     assert found.index_sum is None
-    assert "cannot be checked" in found.warning
+    assert "not every equilibrium has an index" in found.warning
 
 
 @given(seeds)

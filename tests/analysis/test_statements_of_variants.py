@@ -53,7 +53,7 @@ def test_idle_traders_wait_round_an_endless_cycle():
 def test_in_one_endless_period_prices_may_fall_as_fast_as_the_future_is_discounted(loans):
     economy = Economy(**VARIANTS["endless period"]).replace(loans=loans, token_growth=-0.5)
     assert least_growth_without_hoarding(economy) == pytest.approx(-0.1)
-    with pytest.raises(tokeneq.UnreachableTarget, match=r"from -0\.1 upwards"):
+    with pytest.raises(tokeneq.UnreachableTarget, match=r"from -10% upwards"):
         design(economy.replace(token_growth=0), inflation=-0.2, method="newton")
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import tokeneq
 from tokeneq import InputError, solve
+from tokeneq.io.tables.numbers import parse_number
 
 GOODS = ["rice", "meat", "rent", "fuel", "books"]
 SPENDING = pd.DataFrame(
@@ -117,7 +118,9 @@ def test_demand_has_the_fitted_income_elasticities(nests):
     needed = economy.subsistence.sum(axis=1) / INCOME
     assert_allclose(needed[["A", "C"]], [0.75, 0.5])
     assert economy.subsistence.loc["B", "books"] == 0
-    assert "1 household would need less than nothing of a luxury ('B')" in said(fitted)
+    assert "1 household would have a negative subsistence quantity of a luxury ('B')" in said(
+        fitted
+    )
 
 
 def test_goods_without_an_income_elasticity_take_what_is_left():
@@ -167,9 +170,11 @@ def test_the_advised_tolerance_does_what_it_says(case):
     with pytest.raises(InputError, match="as rounded figures may be") as refusal:
         fit(**ROUNDED[case]())
     tolerance, effect = re.search(r"--tolerance (\S+) .*them: (.*)\.", str(refusal.value)).groups()
+    tolerance = parse_number(tolerance)
+    assert f"(tolerance={tolerance:g} in Python)" in str(refusal.value)
     with pytest.raises(InputError):
-        fit(**ROUNDED[case](), tolerance=0.9 * float(tolerance))
-    fitted = fit(**ROUNDED[case](), tolerance=float(tolerance))
+        fit(**ROUNDED[case](), tolerance=0.9 * tolerance)
+    fitted = fit(**ROUNDED[case](), tolerance=tolerance)
     assert all(change in said(fitted) for change in effect.split("; "))
     moved = (fitted.result.holdings / SPENDING - 1).abs().max(axis=None)
     most = re.search(r"spending is adjusted .* at most (\S+)%", effect)
@@ -219,7 +224,7 @@ def test_transfers_leave_tokens_equal():
         ({"spending": SPENDING.mask(SPENDING == 25)}, "spending: trader 'B', good 'meat': nan"),
         ({"spending": 0 * SPENDING}, "no household"),
         ({"count": WEIGHTS.mask(WEIGHTS == 10)}, "'C' has no weight"),
-        ({"weights": WEIGHTS}, "Give a survey's as count"),
+        ({"weights": WEIGHTS}, "survey weights as `count`"),
         ({"count": -WEIGHTS}, "weight must be 0 or more"),
         ({"income": INCOME[:3]}, "'D' needs an income"),
         ({"income_elasticity": {"ryce": 1}}, "'ryce' is not in the spending. Did you mean 'rice'"),
@@ -227,7 +232,7 @@ def test_transfers_leave_tokens_equal():
         ({"income_elasticity": {"rice": 3}}, "leave none for 'meat'"),
         ({"income_elasticity": ENGEL, "frisch": 2}, "frisch must be -1 or less"),
         ({"income_elasticity": ENGEL, "subsistence": 1}, "only one of them"),
-        ({"frisch": -3}, "needs income elasticities"),
+        ({"frisch": -3}, "to income elasticities. Give those too"),
         ({"subsistence": {"rice": 48}}, "'D' holds 45 of 'rice', which is below"),
         ({"utility": "linear"}, "not linear"),
         ({"utility": "ces", "elasticity": 0.001}, "too far apart"),

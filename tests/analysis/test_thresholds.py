@@ -78,11 +78,11 @@ def test_exempt_goods_trade_without_tokens_down_to_the_tax_that_closes_a_band(se
 
 def test_the_floor_of_inflation_is_one_and_names_its_period():
     economy = tokeneq.read_economy(ROOT / "tests/cases/inflation-floor")
-    floor, _ = range_of(economy, "into period '2'.* about 0.817", inflation=0.02)
+    floor, _ = range_of(economy, "in period '2'.* about 81.7", inflation=0.02)
     for rate in (0.8171, 1, 1.5, 5):
         assert_allclose(design(economy, inflation=rate).result.periods["inflation"][1:], rate)
     range_of(economy, inflation=floor - 1e-3)
-    assert range_of(economy, "into period '3'", inflation=[1, -0.5])[0] < 0
+    assert range_of(economy, "in period '3'", inflation=[1, -0.5])[0] < 0
 
 
 @pytest.mark.parametrize("loans", [True, False])

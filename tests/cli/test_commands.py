@@ -26,7 +26,7 @@ def test_solve_prints_the_papers_numbers():
         r"pears +2\.022",
         "119.4",
         "15.41",
-        "1.140695",
+        "Critical tax rate: 114.07%",
     ):
         assert re.search(text, done.output)
 
@@ -86,7 +86,7 @@ def test_verify_applies_the_flags_of_the_solve(tmp_path):
 
 
 def test_check_reports_the_critical_rate():
-    assert "1.140695" in run("check", PAPER).output
+    assert "Critical tax rate: 114.07%" in run("check", PAPER).output
     assert run("check", DATA / "paper" / "no-trade").exit_code == 3
 
 

@@ -23,7 +23,7 @@ def needing(needs, **settings):
         # A needs apples to cost twice what pears do, and C needs the reverse.
         (needing([[85, 40], [0, 0], [20, 65]]), "traders 'A', 'C' cannot all afford"),
         # So little can be sold that the tax collects the tokens only at prices beyond C's.
-        (needing([[85, 25], [45, 45], [15, 75]], tax_rate=0.2, tokens=6), "'C'.*collect the tok"),
+        (needing([[85, 25], [45, 45], [15, 75]], tax_rate=0.2, tokens=6), "'C'.*bring all the tok"),
         (
             needing([[0, 0], [0, 0], [9, 70]], numeraire="g1", transfer=[2, 0, -2]),
             "trader 'C' cannot afford",

@@ -42,7 +42,9 @@ def test_it_refuses_just_when_no_cycle_pays_and_otherwise_there_is_an_equilibriu
         )
         if best_cycle(economy.market, linear) < 0:
             refused += 1
-            with pytest.raises(NoMonetaryEquilibrium, match="no chain of trades"):
+            with pytest.raises(
+                NoMonetaryEquilibrium, match="outweighs the gain from every exchange"
+            ):
                 solve(economy)
             # Without the proof's help: prices exist at which nobody wants to trade.
             assert not solve(economy.replace(tokens=0, transfer=0), "newton").outcome.trades.any()
@@ -57,7 +59,7 @@ def test_linear_traders_still_trade_when_a_cycle_just_breaks_even():
     even = SWAP.replace(tax_rate=1)
     assert tokeneq.check_equilibrium(even, [1, 1], [[4, 6], [6, 4]]).passed
     refuse_if_tax_too_high(even)
-    with pytest.raises(NoMonetaryEquilibrium, match=r"any rate above 1\.$") as raised:
+    with pytest.raises(NoMonetaryEquilibrium, match=r"any rate above 100%\.$") as raised:
         solve(SWAP.replace(tax_rate=1.000001))
     assert raised.value.critical_tax_rate is None
 

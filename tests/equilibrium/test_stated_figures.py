@@ -27,7 +27,7 @@ ISLAND_TASTES = np.kron(np.eye(2), [[1, 2], [2, 1]])
 def test_each_season_is_held_to_its_own_critical_rate():
     assert_allclose(solve(SEASONS).prices, [0.161376] * 2 + [7.805104] * 2, atol=5e-7)
     assert tokeneq.critical_tax_rate(SEASONS) is None
-    with pytest.raises(NoMonetaryEquilibrium, match=r"period '2': the tax rate 0\.2 ") as raised:
+    with pytest.raises(NoMonetaryEquilibrium, match=r"period '2': the tax rate of 20% ") as raised:
         solve(SEASONS.replace(tax_rate=[0.05, 0.05, 0.2, 0.2]))
     assert raised.value.critical_tax_rate == pytest.approx((55 / 45) ** 0.5 - 1)
 
@@ -81,7 +81,7 @@ def test_a_tax_that_must_fall_due_needs_tokens(paper):
 @pytest.mark.parametrize("utility", ["linear", "ces"])
 def test_prices_between_islands_are_said_to_be_open(utility):
     economy = Economy(ISLAND_GOODS, ISLAND_TASTES, utility=utility, tax_rate=0, tokens=0)
-    assert "('g1', 'g2'), ('g3', 'g4'). Only the ratios within" in solve(economy).notes[1]
+    assert "('g1', 'g2'), ('g3', 'g4'). Only the price ratios within" in solve(economy).notes[1]
 
 
 def test_the_tax_fixes_the_prices_of_each_island_that_pays_it():

@@ -94,7 +94,7 @@ def test_needs_beyond_endowments_can_give_a_continuum():
     for prices in ([0.5, 0.5], [0.4, 0.6]):
         chosen = tokeneq.demand(economy, prices)
         assert tokeneq.check_equilibrium(economy, prices, chosen.holdings).passed
-    assert unmet_assumption(economy) == "someone owns less than a subsistence quantity"
+    assert unmet_assumption(economy) == "someone owns less of a good than they need to subsist"
 
 
 def test_a_poll_tax_beyond_the_payers_tokens_can_give_a_continuum():
@@ -157,7 +157,7 @@ def test_the_commands_and_the_summary_say_so(tmp_path):
     for arguments, words, verdict in (
         ([PAPER], "Unique: yes", True),
         ([PAPER, "--all"], "The list is complete", True),
-        ([three], "some elasticity is below 1", None),
+        ([three], "an elasticity of substitution below 1", None),
         ([three, "--all", "--starts", 16], "cannot prove", False),
     ):
         shown, unique = solved_by_command(*arguments)

@@ -106,7 +106,7 @@ def test_the_check_tells_a_steady_path_from_a_finite_one():
 @pytest.mark.parametrize(
     ("changes", "error", "reason"),
     [
-        ({"loans": True}, NoMonetaryEquilibrium, "unequal discounts"),
+        ({"loans": True}, NoMonetaryEquilibrium, "unequal discount factors"),
         ({"token_growth": -0.06}, NoMonetaryEquilibrium, "-0.05 or more"),
         ({"discount": 1}, InputError, "below 1"),
     ],
@@ -167,7 +167,9 @@ def test_endless_generations_are_the_middle_of_many(method):
 
 def test_a_life_that_makes_no_sense_is_refused():
     economy = generations(3)
-    with pytest.raises(InputError, match=r"'t4' wants nothing in period '2'.*yet owns"):
+    with pytest.raises(
+        InputError, match=r"'t4' has only preference weights of 0 in period '2'.*yet owns"
+    ):
         economy.replace(endowments=economy.settings()["endowments"] + 1)
     with pytest.raises(InputError, match="who are alive in period '2'"):
         economy.replace(transfer=[-0.1, 0.1, 0, 0])

@@ -56,7 +56,10 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
         1.18
     """
     if not economy.is_dated or economy.is_walrasian:
-        raise InputError("Hoarding needs tokens, and at least two periods or an endless horizon.")
+        raise InputError(
+            "Nobody can hoard in this economy: that needs tokens, and at least two periods or an "
+            "endless horizon."
+        )
     durable = economy.replace(token_life="durable")
     if economy.ring:  # the present growth may be too low for any steady path
         durable = durable.replace(token_growth=max(economy.policy.token_growth, 1.0))
@@ -68,9 +71,9 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
         return np.inf
     if timing_is_open(result.economy, result.outcome):
         raise InputError(
-            "The growth that stops hoarding is not determined, because interest rates are not: "
-            "some traders would as soon trade in another period. Unequal discounts usually "
-            "settle that."
+            "The token growth that stops hoarding is not determined, because interest rates are "
+            "not: some traders are indifferent about the period in which they trade. Giving "
+            "traders different discount factors usually settles that."
         )
     with np.errstate(all="ignore"):
         if economy.policy.loans:

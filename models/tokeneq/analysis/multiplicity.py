@@ -123,13 +123,15 @@ class Equilibria(Sequence[Equilibrium]):
             return None
         if self.index_sum is None:
             return (
-                "Not every equilibrium has an index, so their sum cannot be checked. One without "
-                "may lie in a continuum of equilibria."
+                "The test for missed equilibria (that the indices of all equilibria sum to +1) "
+                "cannot be used, because not every equilibrium has an index. There is none with "
+                "several periods, or where an equilibrium lies in a continuum of equilibria."
             )
         if self.index_sum != 1:
             return (
-                f"The indices sum to {self.index_sum:+d}, not +1, so the search has probably "
-                "missed an equilibrium. Try more starts or another seed."
+                f"The indices sum to {self.index_sum:+d}, but those of all equilibria must sum to "
+                "+1. So the search has probably missed an equilibrium. Try more starts or another "
+                "seed."
             )
         return None
 
@@ -138,7 +140,9 @@ class Equilibria(Sequence[Equilibrium]):
         """What a reader must know before quoting the list."""
         if self.complete:
             return ["The list is complete: it is proved that this equilibrium is unique."]
-        caveat = f"A search from {self.starts} starts cannot prove that the list is complete."
+        caveat = (
+            f"A search from {self.starts} starting points cannot prove that the list is complete."
+        )
         return [caveat, *filter(None, [self.warning])]
 
     def __repr__(self) -> str:
@@ -205,7 +209,7 @@ def solve_all(
     with np.errstate(all="ignore"), suppress(OutOfTime):
         for prices, close in () if found[0].unique else _starting_prices(found, starts - 1, seed):
             if progress is not None:
-                progress(f"start {tried + 1}, {len(found)} found")
+                progress(f"starting point {tried + 1}; equilibria found so far: {len(found)}")
             search.iterations = 0
             if result := checked_attempt(BY_NAME[found[0].method], economy, prices, search, close):
                 found += [result] * all(_differ(result, other) for other in found)

@@ -24,7 +24,10 @@ def read_nests(source: Any, traders: Axis) -> NestTable:
         return NestTable()
     if isinstance(source, NestTable):
         if any(len(values) != traders.size for values in source.own.values()):
-            raise InputError("nests holds the own elasticities of another number of traders.")
+            raise InputError(
+                "nests gives elasticities for each trader, but for a different number of traders "
+                "than this economy has."
+            )
         return source
     if isinstance(source, Mapping | pd.Series) and not _is_by_column(source):
         rows = [row for name, entry in source.items() for row in _rows_of(name, entry)]
@@ -95,8 +98,8 @@ def _from_frame(frame: pd.DataFrame, traders: Axis) -> NestTable:
             faults.append(f"nests: the nest {name!r} is given twice. It can be in only one other.")
         elif len(places) > 1:
             faults.append(
-                f"nests: the rows of {name!r} differ in its parent. Traders may have their own "
-                "elasticities, but all group the goods in the same way."
+                f"nests: the rows of {name!r} give it different parents. Traders may have their "
+                "own elasticities, but all group the goods in the same way."
             )
         parent_of[name] = next(iter(places), None)
         for value in values[rows & shared & ~np.isnan(values)].tolist():

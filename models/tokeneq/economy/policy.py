@@ -54,7 +54,10 @@ class Policy:
             if value is not None and not (_is_finite(value) and value >= 0)
         ]
         if not (_is_finite(self.token_growth) and self.token_growth > -1):
-            faults.append(f"token_growth must be a number above -1, not {self.token_growth!r}.")
+            faults.append(
+                "token_growth must be a number above -1 (a fall of 100%), not "
+                f"{self.token_growth!r}."
+            )
         for name, word, known in (
             ("tax_on", self.tax_on, TAX_BASES),
             ("token_life", self.token_life, TOKEN_LIVES),

@@ -20,7 +20,7 @@ def time_faults(
     endless = policy.horizon == "endless"
     if endless and (patient := discounts >= 1).any():
         yield (
-            f"With an endless horizon every discount must be below 1, but that of trader "
+            f"With an endless horizon every discount factor must be below 1, but that of trader "
             f"{traders(patient)} is {discounts[patient][0]:g}: utility over all time would have no "
             "finite sum. Set discount in the traders table, to 0.95 for example."
         )
@@ -30,11 +30,15 @@ def time_faults(
     for period, market in enumerate(markets):
         when = f"in period {axes[0].name(period)!r}"
         if not alive[period].any():
-            yield f"Nobody is alive {when}: no trader wants anything then. Remove the period."
+            yield (
+                f"Nobody is alive {when}: every trader's preference weights are 0 then. Remove the "
+                "period."
+            )
         elif (owners := ~alive[period] & market.endowments.any(axis=1)).any():
             yield (
-                f"Trader {traders(owners)} wants nothing {when}, and so is not alive then, yet "
-                "owns goods. Give those to someone who is alive, or give a weight above 0."
+                f"Trader {traders(owners)} has only preference weights of 0 {when}, and so counts "
+                "as not alive then, yet owns goods. Give those goods to someone who is alive, or "
+                "give the trader a weight above 0."
             )
         elif not market.tokens_issued and any(other.tokens_issued for other in markets):
             yield (

@@ -52,8 +52,9 @@ def economic_faults(markets: tuple[Market, ...], axes: Axes, can_save: bool) -> 
         judged = market.alive | (never_alive & (place == 0))
         if (indifferent := judged & (market.weights @ np.ones(goods.size) == 0)).any():
             yield (
-                f"Trader {_names(traders, indifferent)} wants none of the goods on offer{when}, "
-                "so has no reason to spend. Give a positive weight to a good that someone owns."
+                f"Trader {_names(traders, indifferent)} wants none of the goods on offer{when}, so "
+                "has no reason to spend. In the preferences, give a positive weight to a good that "
+                "someone owns."
             )
         if market.numeraire is not None and not market.wanted[market.numeraire]:
             yield (
@@ -81,8 +82,9 @@ def economic_faults(markets: tuple[Market, ...], axes: Axes, can_save: bool) -> 
         able = saleable.any(axis=0) if can_save else saleable[0]
         if (unable := debtors & ~able).any():
             yield (
-                f"Trader {_names(traders, unable)} cannot pay the poll tax at any prices: it "
-                "exceeds the trader's tokens, and the trader owns nothing that anyone wants."
+                f"Trader {_names(traders, unable)} cannot pay the poll tax (a negative transfer) "
+                "at any prices: it exceeds the trader's tokens, and the trader owns nothing that "
+                "anyone wants."
             )
 
 

@@ -80,7 +80,11 @@ class Check:
     def __str__(self) -> str:
         condition, size, place = self.worst
         where = f" ({place})" if place else ""
-        return f"the worst condition is {condition}{where}, off by a relative {size:.1e}"
+        allowed = f", where {TOLERANCE:g} is allowed"
+        return (
+            f"the worst condition is {condition}{where}, with a relative error of "
+            f"{size:.1e}{allowed}"
+        )
 
 
 class _Accounts(NamedTuple):

@@ -14,6 +14,7 @@ from tokeneq.equilibrium.needs import why_needs_go_unmet
 from tokeneq.equilibrium.steady_paths import why_no_steady_path
 from tokeneq.equilibrium.without_tokens import why_tax_falls_due
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
+from tokeneq.percentages import percent
 
 
 def critical_tax_rate(economy: Economy) -> float | None:
@@ -101,18 +102,20 @@ def refuse_if_tax_too_high(economy: Economy) -> None:
     when = _in_period(economy, period)
     if critical == 0:
         raise NoMonetaryEquilibrium(_no_gains(when), critical)
+    given, limit = percent(rate, 5, apart_from=critical), percent(critical, 5, apart_from=rate)
     raise NoMonetaryEquilibrium(
-        f"Tokens have no value{when}: the tax rate {rate:.6g} is at or above the critical rate "
-        f"{critical:.6g}, where the tax outweighs the gains from trade. The bank cannot collect "
-        f"its tokens, so prices would be bid up without limit. Set the rate below {critical:.6g}.",
+        f"Tokens have no value{when}: the tax rate of {given} is at or above the critical rate of "
+        f"{limit}, where the tax outweighs the gains from trade. The bank cannot collect its "
+        "tokens, so prices would be bid up without limit. Set the rate below "
+        f"{percent(critical, 5, toward=0, to_type=True)}.",
         critical,
     )
 
 
 def _no_gains(when: str) -> str:
     return (
-        f"Tokens have no value at any tax rate{when}: some who hold tokens can find no seller, "
-        "because the owners of the goods that they want gain nothing from trading. Prices "
+        f"Tokens have no value at any tax rate{when}: some traders who hold tokens can find no "
+        "seller, because the owners of the goods that they want gain nothing from trading. Prices "
         "would be bid up without limit. Traders need more varied endowments or tastes."
     )
 
@@ -122,11 +125,13 @@ def _why_trade_stops(market: Market, when: str) -> str:
     if not np.ptp(market.wedges[market.wanted]):
         if not (highest := _as_rate(market, critical_wedge(market))):
             return _no_gains(when)
-        remedy = f"The same holds at any rate above {highest:.6g}."
+        remedy = (
+            f"The same holds at any rate above {percent(highest, 5, toward=np.inf, to_type=True)}."
+        )
     return (
-        f"Tokens have no value{when}: no chain of trades that their holders could start repays the "
-        "tax on it. The bank cannot collect its tokens, so prices would be bid up without limit. "
-        + remedy
+        f"Tokens have no value{when}: the tax outweighs the gain from every exchange that their "
+        "holders could start, directly or through other traders. The bank cannot collect its "
+        "tokens, so prices would be bid up without limit. " + remedy
     )
 
 
@@ -134,11 +139,14 @@ def hint(economy: Economy) -> str:
     """A likely cause when nothing was found and nothing proved, or an empty string."""
     if (name := economy.policy.numeraire) is not None and economy.is_frictionless:
         free = not all(market.scarce[market.numeraire] for market in economy.markets)
-        return f"The numeraire {name!r} may be a free good; try another." * free
+        return (
+            f"The numeraire {name!r} may be in surplus, with a price of 0, and then no price can "
+            "be counted in it. Try another numeraire." * free
+        )
     if not economy.is_walrasian and not economy.markets[0].wedges.any():
         return (
-            "With no tax, tokens can have a value only if traders' hoards take up every new issue "
-            "for ever. A very low tax rate comes near to such a path, if there is one."
+            "With no tax, tokens can have a value only if traders hoard all the new tokens, for "
+            "ever. If there is such an equilibrium, a very low tax rate will give one close to it."
         )
     if economy.is_frictionless or not economy.is_walrasian:
         return ""
@@ -156,13 +164,13 @@ def _tokenless_obstacle(economy: Economy) -> str | None:
         )
     if economy.stated_money[1].any() and economy.policy.numeraire is not None:
         raise InputError(
-            "Transfers in a numeraire need Walrasian exchange, and this economy has a tax. Set "
-            "tax_rate to 0, or transfer endowments instead."
+            "Transfers can be counted in a numeraire good only in Walrasian exchange, and this "
+            "economy has a tax. Set tax_rate to 0, or transfer endowments instead."
         )
     if economy.stated_money[1].any():
         raise InputError(
             "With no tokens only the exempt goods can trade, and the price level is not "
-            "determined. Nor then is the worth of the transfers, which are counted in tokens. "
+            "determined. So the transfers, which are counted in tokens, have no definite value. "
             "Issue tokens, or transfer endowments instead."
         )
     return None
@@ -182,8 +190,8 @@ def _evident_obstacle(economy: Economy) -> str | None:
         if untaxed[period] and not (economy.can_hoard and lives_on.any()):
             return (
                 f"Tokens have no value{_in_period(economy, period)}: nothing that traders want is "
-                "taxed then, so the bank cannot collect tokens that are of no use later. Tax a "
-                "good of that period."
+                "taxed then, so the bank cannot collect the tokens, and nobody can save them for "
+                "later. Tax a good in that period."
             )
     if economy.shape[1] == 1:
         return (
@@ -204,8 +212,9 @@ def _spending_obstacle(market: Market, when: str) -> str | None:
     if debts > most_sales * (1 + 1e-12):
         return (
             f"The poll tax cannot be paid{when}. Its payers must raise {debts:.6g} tokens by "
-            "selling, but at this tax rate the tokens issued allow sales of at most "
-            f"{most_sales:.6g}. Lower the poll tax or the tax rate, or issue more tokens."
+            "selling goods. But the tax on all sales must equal the tokens issued, which at this "
+            f"rate limits sales to {most_sales:.6g}. Lower the poll tax or the tax rate, or issue "
+            "more tokens."
         )
     if market.wanted.sum() == 1 and debts < most_sales * (1 - 1e-12):
         return (

@@ -73,7 +73,7 @@ def why_needs_go_unmet(economy: Economy) -> str | None:
                 else f"There is no equilibrium: trader {names} cannot afford their subsistence "
             ) + (
                 f"quantities{when}, at any prices"
-                f"{' at which the tax can collect the tokens' * taxed}. "
+                f"{' that let the tax bring all the tokens back' * taxed}. "
                 "What they must buy costs more than their money and all that they can spare. "
                 "Lower those quantities, or give them more goods or money."
             )

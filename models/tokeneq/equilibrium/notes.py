@@ -14,6 +14,7 @@ from tokeneq.equilibrium.proportions import goods_in_fixed_proportions
 from tokeneq.equilibrium.timing import timing_is_open
 from tokeneq.equilibrium.valuations import nobody_trades
 from tokeneq.errors import listed
+from tokeneq.percentages import percent
 
 _MOST_OF_A_KIND = 5
 
@@ -34,8 +35,9 @@ def _on_scale(economy: Economy) -> Iterator[str]:
     unit = "sum to 1" if numeraire is None else f"are counted in {numeraire!r}"
     if economy.ring:
         yield (
-            "This is the first cycle of a steady path. Holdings repeat in every cycle"
-            + f", and prices and hoards grow by {100 * (economy.ring.growth - 1):.4g}% a cycle"
+            "The periods repeat for ever, and this is their first cycle. Holdings are the same in "
+            "every cycle"
+            + f", and prices and hoards grow by {percent(economy.ring.growth - 1)} a cycle"
             * (not economy.is_walrasian)
             + "."
         )
@@ -51,8 +53,9 @@ def _on_scale(economy: Economy) -> Iterator[str]:
         yield f"Inflation and interest rates are counted in {numeraire!r} too."
     elif economy.is_walrasian and economy.is_dated:
         yield (
-            "Each period's prices are scaled apart, so price levels, inflation and interest rates "
-            "say nothing by themselves."
+            "Each period's prices are scaled to sum to 1 separately, so price levels, inflation "
+            "and interest rates mean nothing by themselves. Name a numeraire to count them in a "
+            "good."
         )
 
 
@@ -80,7 +83,8 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
     movable = (groups != PINNED) & ((sizes < priced) | (not economy.is_walrasian))
     alone = movable & (sizes == 1) & untraded
     band = (
-        "Nobody trades {}, so its price is not unique: any in its band would do (see price_bands)."
+        "Nobody trades {}, so its price is not unique: at any price in a range, nobody would want "
+        "to buy or sell it. In Python, `price_bands` gives that range."
     )
     openings = Openings(list(_about(economy, alone, band)), [])
     groups = np.where(movable & ~alone, groups, PINNED)
@@ -100,23 +104,26 @@ def _on_continua(economy: Economy, outcome: Outcome) -> Iterator[str]:
     """Prices that can move only together with the holdings."""
     if timing_is_open(economy, outcome):
         yield (
-            "The price levels and interest rates are not determined: some traders would as soon "
-            "trade in another period, which would move the tax and the value of tokens with it."
+            "The price levels and interest rates are not determined: some traders are indifferent "
+            "about the period in which they trade. Their choice decides when the tax is paid, and "
+            "so what tokens are worth in each period."
         )
     rigid = [goods_in_fixed_proportions(economy, outcome, t) for t in range(economy.shape[0])]
     yield from _about(
         economy,
         np.array(rigid),
         "The prices of {} are not determined: these goods are used only in fixed proportions, "
-        "which their supplies just fit. Other prices, with other holdings, clear the same markets.",
+        "and their supplies are in exactly those proportions. Other prices, with other holdings, "
+        "clear the same markets.",
     )
     if not economy.is_walrasian and not economy.periods_are_linked:
         lone = np.array([market.wanted & (market.wanted.sum() == 1) for market in economy.markets])
         yield from _about(
             economy,
             lone,
-            "The price of {} is not determined: it is sold only to pay the poll tax, which brings "
-            "the bank the same tax at any price that lets it be paid.",
+            "The price of {} is not determined: it is sold only to raise the poll tax, so the "
+            "value of its sales, and the tax on them, are the same at any price at which the poll "
+            "tax can be paid.",
         )
 
 
@@ -127,10 +134,13 @@ def _on_islands(economy: Economy, groups: Indices, by_period: bool) -> Iterator[
         within = np.where(span[:, None], groups, PINNED)
         note = (
             "Relative prices are not determined between groups of goods that are never traded for "
-            f"each other: {_described(economy, within)}. Only the ratios within each group are."
+            f"each other: {_described(economy, within)}. Only the price ratios within each group "
+            "are determined."
         )
         if economy.has_periods and not by_period:
-            note += " Interest rates, price levels and inflation depend on that arbitrary choice."
+            note += (
+                " Interest rates, price levels and inflation depend on the arbitrary ratios shown."
+            )
         yield note
     if len(split) > _MOST_OF_A_KIND:
         yield f"The same holds in {len(split) - _MOST_OF_A_KIND:,} more periods."
@@ -139,9 +149,10 @@ def _on_islands(economy: Economy, groups: Indices, by_period: bool) -> Iterator[
 def _on_untaxed_groups(economy: Economy, groups: Indices) -> Iterator[str]:
     if (groups != PINNED).any():
         yield (
-            "The level of prices is not determined in a group of goods that is never traded for "
-            f"anything taxed, since only the tax fixes it: {_described(economy, groups)}. The "
-            "price level and the volume of trade depend on that arbitrary choice."
+            "The level of prices is not determined for these goods: "
+            f"{_described(economy, groups)}. Only the tax ties prices to tokens, and these goods "
+            "are never traded for anything taxed. The level shown is arbitrary, and the overall "
+            "price level and the value of trade depend on it."
         )
 
 

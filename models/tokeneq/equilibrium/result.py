@@ -13,6 +13,7 @@ from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.equilibrium.notes import Openings, notes_on, openings_in
 from tokeneq.equilibrium.uniqueness import unmet_assumption
 from tokeneq.errors import InputError, listed, suggestion
+from tokeneq.phrases import counted
 
 
 class SolverInfo(NamedTuple):
@@ -155,8 +156,8 @@ class Equilibrium(Allocation):
     def _headline(self) -> str:
         _, traders, goods = self.economy.shape
         return (
-            f"Equilibrium of {traders:,} traders and {goods:,} goods, by {self.method}; "
-            f"largest residual {self.max_residual:.1e}"
+            f"Equilibrium of {counted(traders, 'trader')} and {counted(goods, 'good')}, by "
+            f"{self.method}; largest relative error {self.max_residual:.1e}"
         )
 
 

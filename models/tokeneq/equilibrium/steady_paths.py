@@ -8,6 +8,7 @@ from tokeneq.arrays import Flags
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import listed
+from tokeneq.percentages import percent
 
 _ROUNDING = 1e-12
 
@@ -43,17 +44,20 @@ def why_no_steady_path(economy: Economy) -> str | None:
     patient = named(judged & (discounts == most))
     if economy.policy.loans and most - least > _ROUNDING:
         return (
-            f"There is no steady path with loans and unequal discounts. At any interest rate, "
-            f"trader {patient} (discount {most:g}) would lend ever "
-            f"more, or trader {named(judged & (discounts == least))} ({least:g}) would borrow ever "
-            "more. Give everyone one discount, set loans to no, or use a finite horizon."
+            "There is no steady path (an equilibrium that repeats for ever) with loans and unequal "
+            f"discount factors. At any interest rate, trader {patient} (discount {most:g}) would "
+            f"lend ever more, or trader {named(judged & (discounts == least))} ({least:g}) would "
+            "borrow ever more. Give everyone one discount, set loans to no, or use a finite "
+            "horizon."
         )
     durable = economy.policy.token_life == "durable" and not economy.is_walrasian
     if durable and most - (1 + growth) > _ROUNDING:
         return (
-            f"There is no steady path: prices would fall by {-100 * growth:g}% a period, as the "
-            f"tokens do, so a hoard would gain faster than trader {patient} "
-            f"discounts the future ({most:g}), and would grow without limit. Set token_growth to "
-            f"{most - 1:g} or more, or let tokens expire."
+            "There is no steady path (an equilibrium that repeats for ever). Prices would fall by "
+            f"{percent(-growth, apart_from=1 - most)} a period, as the issue of tokens does. "
+            f"Hoarded tokens would then gain value faster than trader {patient} discounts the "
+            f"future (a discount factor of {most:g}), so the hoard would grow without limit. Set "
+            f"token_growth to {percent(round(most - 1, 14), 6, toward=0, to_type=True)} or more, "
+            "or let tokens expire."
         )
     return None

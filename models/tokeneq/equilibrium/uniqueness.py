@@ -23,24 +23,27 @@ def _unmet_in(market: Market) -> Iterator[str]:
     for place, stated in enumerate(market.families):
         if not isinstance(family := usual_family(stated), Ces):
             nested = hasattr(family, "nests")
-            yield "the goods have nests" if nested else f"some utility is {family.name}"
+            yield "utility is nested CES" if nested else f"some traders have {family.name} utility"
         elif (
             not family.unit_elasticity
             and (market.elasticities[market.family_of == place] < 1).any()
         ):
-            yield "some elasticity is below 1"
+            yield "some traders have an elasticity of substitution below 1"
     if market.subsistence is not None:
         if market.spare.min() < 0:
-            yield "someone owns less than a subsistence quantity"
+            yield "someone owns less of a good than they need to subsist"
         if (market.wanted & ~market.scarce).any():
-            yield "a good is needed but not wanted"
+            yield "a good is needed to subsist, but nobody wants more of it"
     if market.numeraire is not None:
         # Such a transfer is as good as an endowment, of a good whose price its holder's tastes tie.
         party, good = market.transfers != 0, market.numeraire
         left = market.spare[party, good] + market.transfers[party]
         if np.any(left < 0) or not market.weights[party, good].all():
-            yield "a transfer exceeds its payer's numeraire, or a party to it does not want that"
+            yield (
+                "someone must pay a transfer that exceeds what they can spare of the numeraire "
+                "good, or pays or receives one but does not want that good"
+            )
     elif market.tokens_issued and (market.money < 0).any():
         yield "a poll tax exceeds its payer's tokens"
     elif not market.tokens_issued and market.transfers.any():
-        yield "transfers are counted in tokens that do not exist"
+        yield "transfers are counted in tokens, and none are issued"

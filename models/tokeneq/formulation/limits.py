@@ -15,8 +15,9 @@ def require_formulation(economy: Economy, formulation: str) -> None:
         goods > MOST_ENUMERATED_GOODS or periods * traders * 2**goods > MOST_ENUMERATED_CONSTRAINTS
     ):
         raise InputError(
-            "The enumerated formulation has 2^k - 1 constraints per trader. It takes at most "
-            f"{MOST_ENUMERATED_GOODS} goods and {MOST_ENUMERATED_CONSTRAINTS:,} constraints, and "
-            f"this economy has {goods:,} goods and {traders:,} traders. Use the compact "
-            "formulation, which gives the same answer."
+            "The enumerated formulation gives each trader a budget constraint for every set of "
+            f"goods, which is 2^k - 1 for k goods. It takes at most {MOST_ENUMERATED_GOODS} goods "
+            f"and {MOST_ENUMERATED_CONSTRAINTS:,} constraints, and this economy has {goods:,} "
+            f"goods and {traders:,} traders. Use the compact formulation, which gives the same "
+            "answer."
         )

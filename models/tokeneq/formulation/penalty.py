@@ -80,7 +80,10 @@ def distance(side: Side) -> float:
 def penalty_form(model: Any) -> PenaltyProblem:
     """The penalty problem of every active condition in the model, a user's own included."""
     if next(model.component_data_objects(Objective, active=True), None) is not None:
-        raise InputError("The model has an objective, but an equilibrium has only conditions.")
+        raise InputError(
+            "The model has an objective, but an equilibrium is not an optimum: it only meets "
+            "conditions. Deactivate the objective."
+        )
     problem = PenaltyProblem(ConcreteModel("tokeneq penalty"))
     component(problem.model, "rows", Constraint)
     problem.model.slacks = VarList(bounds=(0, None))

@@ -7,9 +7,19 @@ import click
 
 import tokeneq
 from tokeneq.errors import EquilibriumNotFound
+from tokeneq.percentages import percent, value_of
+from tokeneq.phrases import amount
 from tokeneq_cli import options
 
 _csv_out = click.option("--out", type=options.PATH, metavar="DIR", help="Write the tables as CSV.")
+
+_SENSITIVITIES = {
+    "price_derivatives": "Price derivatives: change in price per unit of the parameter",
+    "welfare_derivatives": "Welfare derivatives: change in utility per unit of the parameter",
+    "price_elasticities": "Price elasticities: % change in price when the parameter is 1% larger",
+    "welfare_elasticities": "Welfare elasticities: % change in utility when it is 1% larger",
+    "interest_rate_derivatives": "Interest rate derivatives: change per unit of the parameter",
+}
 
 
 def _write(tables: dict[str, Any], folder: Path | None) -> None:
@@ -29,17 +39,19 @@ def _write(tables: dict[str, Any], folder: Path | None) -> None:
     type=options.words("debit", "credit", "iou"),
     default="debit",
     show_default=True,
-    help="How traders pay.",
+    help="How traders pay: by debit card (no overdraft), by credit card, or with IOUs.",
 )
 @click.option(
-    "--order", help="The traders' turns, such as B,A,C. By default the smallest payer is first."
+    "--order",
+    help="The order in which traders pay, such as B,A,C. By default, whoever owes least goes "
+    "first.",
 )
 @click.option(
     "--tolerance",
     type=options.NUMBER,
     default=1e-9,
     show_default=True,
-    help="The share that debit rounds may leave unpaid.",
+    help="With debit, stop once no more than this share of any payment is still due.",
 )
 @options.solver
 @_csv_out
@@ -56,26 +68,43 @@ def settle(
     settled = tokeneq.settle(result, system, order=turns, tolerance=tolerance)
     _write({"ledger": settled.ledger, "accounts": settled.accounts}, out)
     display.say(display.verdict(result))
-    display.table(f"Ledger, by {system}", settled.ledger, most=45)
-    display.table("Accounts, over all members", display.without_rounding_noise(settled.accounts))
+    accounts = display.without_rounding_noise(settled.accounts).rename(
+        columns={"final": "left over"}
+    )
+    ledger = settled.ledger if system == "iou" else settled.ledger.drop(columns="paid_in")
+    display.table(f"Ledger of payments by {system}", ledger, most=45)
+    display.table(
+        "Accounts, summed over each trader's members",
+        accounts,
+    )
     display.say()
-    display.say(f"The bank has {settled.tokens_returned:.6g} of its {issued:g} tokens back.")
+    display.say(
+        f"The bank has {amount(settled.tokens_returned)} of its {amount(issued)} tokens back."
+    )
     if economy.ring and (hoarded := result.periods["hoarded"].iloc[-1]):
-        display.say(f"Hoards grow from {hoarded / economy.ring.growth:.6g} to {hoarded:.6g}.")
+        display.say(
+            f"In one cycle, hoards go from {amount(hoarded / economy.ring.growth)} to "
+            f"{amount(hoarded)} tokens."
+        )
     if system == "debit":
         display.say(
             f"No account went below zero. After {len(settled.rounds):,} rounds "
-            f"{settled.unpaid:.1e} is unpaid, at most {tolerance:g} of any payment."
+            f"{settled.unpaid:.2g} tokens are still due, which is at most {percent(tolerance)} of "
+            "any payment."
         )
     elif system == "iou":
-        display.say("Round 1 is trading day and round 2 settlement day. Every note is destroyed.")
+        display.say(
+            "In round 1 traders pay with their own IOUs (notes). In round 2 these are redeemed, "
+            "and none is left."
+        )
 
 
 def _with_plain_columns(frame: Any) -> Any:
     """A price of one period is headed as `apples,week 1`, in the order of the parameters' names."""
     if frame.columns.nlevels == 1:
         return frame
-    return frame.set_axis([f"{good},{period}" for period, good in frame.columns], axis=1)
+    names = [f"{good},{period}" for period, good in frame.columns]
+    return frame.set_axis(names, axis=1).rename_axis(columns="good")
 
 
 @click.command()
@@ -102,9 +131,23 @@ def sensitivity(out: Path | None, **given: Any) -> None:
     for name, frame in tables.items():
         cut = " (the first 8 columns)" * (frame.shape[1] > 8)
         shown = frame.iloc[:, :8].mask(frame.abs() < 1e-12 * frame.abs().max(), 0.0)
-        display.table(name.replace("_", " ").capitalize() + cut, shown)
+        display.table(_SENSITIVITIES[name] + cut, shown)
+    display.say()
+    display.say(
+        "One unit of a rate is 100 percentage points. So for a rise of one point in the tax rate, "
+        "divide its derivatives by 100."
+    )
     if len(found.kinks):
-        display.table("Kinks: the derivatives hold on one side only", found.kinks)
+        display.table(
+            "Kinks: traders who are about to start or stop trading or hoarding",
+            found.kinks,
+            shares=["distance"],
+            note=(
+                "The figures above hold in one direction only, or for very small changes. The "
+                "distance is the relative change in a price or quantity at which the trader "
+                "switches."
+            ),
+        )
 
 
 @click.command()
@@ -112,11 +155,21 @@ def sensitivity(out: Path | None, **given: Any) -> None:
 @click.option(
     "--price-level", type=options.NUMBER, help="Choose the tokens that give this mean price."
 )
-@click.option("--inflation", help="One rate, or one for each later period: 2% or 0.02,0.03.")
 @click.option(
-    "--max-welfare-loss", type=options.NUMBER, help="Choose the highest tax within this share."
+    "--inflation",
+    help="Choose the tokens that give this inflation: one rate (2%), or one for each period after "
+    "the first (2%,3%).",
 )
-@click.option("--max-price-distortion", type=options.NUMBER, help="Likewise, for price distortion.")
+@click.option(
+    "--max-welfare-loss",
+    type=options.NUMBER,
+    help="Choose the highest tax whose welfare loss is at most this share of wealth, such as 0.5%.",
+)
+@click.option(
+    "--max-price-distortion",
+    type=options.NUMBER,
+    help="Choose the highest tax whose distortion of relative prices is at most this, such as 1%.",
+)
 @options.method
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="Write the economy with the new policy."
@@ -131,20 +184,20 @@ def design(inflation: str | None, out: Path | None, **given: Any) -> None:
     names = ("price_level", "max_welfare_loss", "max_price_distortion", "method")
     economy = options.read(given)
     with display.activity() as show:
-        show("searching")
+        show("searching for the policy")
         answer = tokeneq.design(economy, inflation=path, **{name: given[name] for name in names})
     for title, values in (
-        ("Policy", answer.policy),
-        ("Confirmed by solving at it", answer.achieved),
+        ("The policy that meets the target", answer.policy),
+        ("Confirmed by solving with that policy", answer.achieved),
     ):
-        display.table(
-            title, pd.Series(values, name="value").rename_axis("name").to_frame(), digits=8
-        )
+        figures = {name: value_of(name, value, 8) for name, value in values.items()}
+        display.table(title, pd.Series(figures, name="value").rename_axis("name").to_frame())
     display.say()
     for line in (display.verdict(answer.result), *answer.notes):
         display.say(line)
     if out is not None:
         tokeneq.write_economy(answer.economy, out)
+        display.say(f"The economy with this policy is in {out}.")
 
 
 @click.command()

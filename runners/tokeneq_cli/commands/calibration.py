@@ -60,35 +60,51 @@ def _nests(
 @click.argument("path", metavar="OBSERVATION", type=options.PATH)
 @click.option(
     "--endowments", type=options.words("income", "spending", "equal"),
-    help="With no such table: each owns a share of every good, in proportion to this.",
+    help="If there is no endowments table: each household owns a share of every good, in "
+    "proportion to its income or spending, or an equal share.",
 )  # fmt: skip
 @click.option(
     "--deficits", type=options.words("refuse", "transfers"), default="refuse", show_default=True,
-    help="What to do where spending is not income.",
+    help="If a household's spending differs from its income: refuse the data, or treat the "
+    "difference as a lump-sum transfer.",
 )  # fmt: skip
 @click.option(
-    "--tolerance", type=options.NUMBER, default=1e-6, show_default=True,
-    help="The relative error in rounded accounts that may be adjusted away.",
+    "--tolerance", type=options.NUMBER, default="0.0001%", show_default=True,
+    help="The largest gap in the accounts that is put down to rounding and corrected, such as "
+    "0.5%.",
 )  # fmt: skip
-@click.option("--utility", type=options.words("ces", "ces-share", "cobb-douglas"), help="Of all.")
-@click.option("--elasticity", type=options.NUMBER, help="Of substitution, outside the nests.")
+@click.option(
+    "--utility",
+    type=options.words("ces", "ces-share", "cobb-douglas"),
+    help="The utility function of every household.",
+)
+@click.option(
+    "--elasticity",
+    type=options.NUMBER,
+    help="The elasticity of substitution between goods, or between the outermost nests.",
+)
 @click.option(
     "--nest", "nests", multiple=True, metavar="NAME=ELASTICITY:MEMBER,...", callback=_nests,
-    help="A nest of goods or of other nests; may be repeated.",
+    help="A group of goods, or of other nests, with its own elasticity of substitution; may be "
+    "repeated.",
 )  # fmt: skip
 @click.option(
     "--income-elasticity", multiple=True, metavar="GOOD=VALUE,...", callback=_by_good,
-    help="Fit subsistence quantities to these; may be repeated.",
+    help="Income elasticities of demand, from which subsistence quantities are fitted; may be "
+    "repeated.",
 )  # fmt: skip
 @click.option(
     "--frisch", type=options.NUMBER,
-    help="Minus spending over its part beyond subsistence.  [default: -2]",
+    help="The Frisch parameter: -1 divided by the share of spending that is left after "
+    "subsistence.  [default: -2]",
 )  # fmt: skip
 @click.option(
     "--table", "tables", multiple=True, metavar="NAME=FILE", callback=_pairs,
     help="A further table, such as goods=elasticities.csv; may be repeated.",
 )  # fmt: skip
-@click.option("--weight-column", metavar="HEADING", help="The column of households' weights.")
+@click.option(
+    "--weight-column", metavar="HEADING", help="The column of households' survey weights."
+)
 @click.option("--income-column", metavar="HEADING", help="The column of households' incomes.")
 @options.policy
 @options.reading
@@ -98,11 +114,11 @@ def _nests(
     "--out", type=options.PATH, metavar="DIR", required=True, help="Write the economy here."
 )
 def calibrate(path: Path, out: Path, **given: Any) -> None:
-    """Fit an economy of which an observation is the equilibrium.
+    """Fit an economy whose equilibrium reproduces your data.
 
     OBSERVATION is a table of spending by household and good. It may also be a folder or workbook:
-    an economy without preferences, and with the table spending, or holdings and prices. The policy
-    is the one under which the observation was made.
+    an economy without preferences, and with either a spending table, or holdings and prices. Give
+    the tax and tokens that were in force when the data were collected, not ones you want to try.
 
     \b
     Example: tokeneq calibrate survey.csv --endowments income --elasticity 0.8 --out fitted
@@ -121,12 +137,15 @@ def calibrate(path: Path, out: Path, **given: Any) -> None:
     tokeneq.write_economy(fitted.economy, out)
     display.say(f"Wrote to {out}: {display.description(fitted.economy)}")
     display.say(f"  Goods: {listed(fitted.economy.goods, display.MOST_ROWS)}")
-    display.say(f"Solving it returns the observation. {display.verdict(fitted.result)}")
+    display.say(f"Solving it reproduces the data. {display.verdict(fitted.result)}")
     for note in fitted.notes:
         display.say(f"Note: {note}")
-    for name in ("income_elasticities", "weight_bounds"):
-        if len(table := getattr(fitted, name)):
-            display.table(name, table)
+    for title, table in (
+        ("Income elasticities", fitted.income_elasticities),
+        ("Weights in utility that the data only bound (weight_bounds)", fitted.weight_bounds),
+    ):
+        if len(table):
+            display.table(title, table)
 
 
 def _with_flags(observed: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

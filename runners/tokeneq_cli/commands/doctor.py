@@ -25,7 +25,7 @@ def doctor(ipopt_executable: str | None) -> None:
             display.say(f"  {package} {version(package)}")
         except PackageNotFoundError:
             display.say(f"  {package} is not installed")
-    display.say("Ipopt, in the order of search:")
+    display.say("Places where Ipopt is sought; the first that works is used:")
     for origin, path, route, problem in sightings(ipopt_executable):
         state = problem if route is None else f"{route.info.name} {route.info.version}"
         display.say(f"  {origin}: {state}" + f" ({path})" * (path is not None))

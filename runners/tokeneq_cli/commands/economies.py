@@ -1,5 +1,8 @@
 """example, generate and export."""
 
+import os
+import shlex
+import subprocess
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,12 @@ from tokeneq_cli import options
 _BYTES_PER_GENERATED_PAIR = 48
 
 
+def _to_type(folder: Path) -> str:
+    """As a shell takes it, even with spaces or a leading hyphen."""
+    name = f".{os.sep}" * str(folder).startswith("-") + str(folder)
+    return subprocess.list2cmdline([name]) if os.name == "nt" else shlex.quote(name)
+
+
 @click.command()
 @click.argument("name", required=False)
 @click.argument("folder", metavar="[DIR]", type=options.PATH, required=False)
@@ -20,12 +29,15 @@ def example(name: str | None, folder: Path | None) -> None:
     from tokeneq_cli import display
 
     if name is None:
-        for known in examples():
-            display.say(f"{known:28}{display.description(tokeneq.example(known))}")
+        import pandas as pd
+
+        about = {known: display.description(tokeneq.example(known)) for known in examples()}
+        listing = pd.Series(about, name="economy").rename_axis("name").to_frame()
+        display.table("Examples", listing, len(listing), note="Copy one: tokeneq example NAME DIR")
         return
     folder = folder or Path(Path(name).name)
     copy_example(name, folder)
-    display.say(f"Copied {name} to {folder}. Now run: tokeneq solve {folder}")
+    display.say(f"Copied {name} to {folder}. Now run: tokeneq solve {_to_type(folder)}")
 
 
 @click.command()
@@ -35,19 +47,32 @@ def example(name: str | None, folder: Path | None) -> None:
 )
 @click.option("--goods", type=click.IntRange(1), required=True, help="The number of goods.")
 @click.option(
-    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Fixes the draw."
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    help="The same seed gives the same economy.",
 )
 @click.option(
-    "--tax-rate", type=options.RATE, default=0.1, show_default=True, help="For the policy."
+    "--tax-rate", type=options.RATE, default="10%", show_default=True, help="The tax on purchases."
 )
-@click.option("--tokens", type=options.NUMBER, default=1.0, show_default=True, help="Per member.")
 @click.option(
-    "--format", type=options.words("csv", "parquet"), default="csv", help="Of the tables."
+    "--tokens",
+    type=options.NUMBER,
+    default=1.0,
+    show_default=True,
+    help="Tokens issued to each trader.",
+)
+@click.option(
+    "--format",
+    type=options.words("csv", "parquet"),
+    default="csv",
+    help="The file format of the tables.",
 )
 def generate(
     folder: Path, traders: int, goods: int, seed: int, format: str, **policy: float
 ) -> None:
-    """Write a seeded random economy of CES traders."""
+    """Write a random economy of traders with CES utility."""
     from tokeneq.solvers.memory import available_bytes
     from tokeneq_cli import display
 
@@ -66,7 +91,7 @@ def generate(
 @click.argument("file", metavar="FILE.nl|FILE.gms", type=options.PATH)
 @options.formulation
 def export(file: Path, formulation: str, **given: Any) -> None:
-    """Write the model for other solvers."""
+    """Write the equilibrium conditions for AMPL or GAMS solvers."""
     from tokeneq_cli import display
 
     written = tokeneq.export_model(options.read(given), file, formulation)

@@ -10,7 +10,8 @@ import click
 
 import tokeneq
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium
-from tokeneq.io.tables.names import printable
+from tokeneq.percentages import value_of
+from tokeneq.phrases import amount
 from tokeneq_cli import options, reporting
 
 if TYPE_CHECKING:
@@ -18,15 +19,30 @@ if TYPE_CHECKING:
     from tokeneq.io.results.folder import Part
 
 
+_ON_STABILITY = (
+    "Stable: prices return to this equilibrium after a small disturbance, if each rises with its "
+    "excess demand. Index: +1 or -1; the indices of all equilibria sum to +1, which helps to show "
+    "when one has been missed. Both are blank where they are not defined."
+)
+
+
 @click.command()
 @options.economy
 @options.solver
 @click.option("--all", "find_all", is_flag=True, help="Search for several equilibria.")
-@click.option("--starts", default=48, show_default=True, help="Starting points for --all.")
-@click.option("--seed", default=0, show_default=True, help="The seed for --all.")
+@click.option(
+    "--starts",
+    default=48,
+    show_default=True,
+    help="The number of starting points that --all tries.",
+)
+@click.option(
+    "--seed", default=0, show_default=True, help="The random seed for those starting points."
+)
 @click.option(
     "--compare/--no-compare", default=None,
-    help="Measure against Walrasian exchange. By default, unless the economy is very large.",
+    help="Show who gains and loses against exchange with no tax or tokens. This is done by "
+    "default, unless the economy is very large.",
 )  # fmt: skip
 @click.option("--digits", type=click.IntRange(1, 17), default=4, help="Significant digits shown.")
 @click.option(
@@ -81,9 +97,9 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
         results.show_comparison(comparison, given["digits"])
     display.say()
     if growth is not None:
-        display.say(f"The smallest token growth that stops hoarding: {growth:.6g}.")
+        results.show_least_growth(growth, max(given["digits"], 5))
     if not economy.is_walrasian and not economy.has_periods:
-        display.say(display.critical_rate(result.critical_tax_rate))
+        display.say(display.critical_rate(result.critical_tax_rate, max(given["digits"], 5)))
 
 
 def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
@@ -100,24 +116,24 @@ def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
             **options.for_solver(given),
         )
     display.say(f"Equilibria found by method {found[0].method}, each checked: {len(found)}.")
-    display.table("Stability and index", found.table, digits=given["digits"])
+    table = found.table.rename(columns={"max_residual": "relative error"})
+    display.table("Stability and index", table, digits=given["digits"], note=_ON_STABILITY)
     prices = found.prices.T.add_prefix("equilibrium ")
     display.table("Prices", prices.rename_axis(found[0].prices.index.names), digits=given["digits"])
     display.say()
     for note in (*found[0].notes, *found.notes):
-        display.say(f"{'Warning' if note == found.warning else 'Note'}: {note}")
+        warns = note == found.warning
+        display.say(f"{'Warning' if warns else 'Note'}: {note}", despite_quiet=warns)
     tables = given["tables"] if given["out"] else []
     _hand_over(parts_of(found, found.table, options.stated(given), found.notes, tables), given)
 
 
 def _prices(text: str) -> list[float] | dict[str, float]:
-    from tokeneq.io.tables.numbers import parse_number
-
     entries = [entry.rpartition("=") for entry in re.split(";" if ";" in text else ",", text)]
     try:
-        numbers = [parse_number(number.strip()) for _, _, number in entries]
-    except ValueError as error:
-        raise InputError(f"--prices: {error}") from None
+        numbers = [options.NUMBER(number) for _, _, number in entries]
+    except click.BadParameter as error:
+        raise InputError(f"--prices: {error.message}") from None
     names = [name.strip() for name, _, _ in entries]
     if any(names) and (not all(names) or len(set(names)) < len(names)):
         raise InputError("--prices: name every good once, or none.")
@@ -130,16 +146,20 @@ def _prices(text: str) -> list[float] | dict[str, float]:
     "--prices",
     required=True,
     multiple=True,
-    help="In the goods' order (2,2) or by name (apples=2,pears=2). Repeat it for each period.",
+    help="Prices in the goods' order (2,2) or by name (apples=2,pears=2). Repeat it for each "
+    "period.",
 )
-@click.option("--interest-rates", help="With loans: one rate, or one for each period but the last.")
+@click.option(
+    "--interest-rates",
+    help="With loans: one rate, such as 5%, or one for each period but the last.",
+)
 @click.option("--out", type=options.PATH, metavar="DIR", help="Write the tables.")
 @options.table_format
 @options.tables
 def demand(**given: Any) -> None:
     """Show demands and balance sheets at any prices."""
     from tokeneq.errors import listed
-    from tokeneq_cli import display
+    from tokeneq_cli import display, results
 
     economy = options.read(given)
     rows = list(map(_prices, given["prices"]))
@@ -159,23 +179,21 @@ def demand(**given: Any) -> None:
             tables=given["tables"],
         )
     sheets = display.without_rounding_noise(chosen.balance_sheets)
-    few = len(economy.goods) <= 12
-    display.table(
-        *(
-            ("Net purchases, per member", chosen.trades)
-            if few
-            else ("Trades", display.trades(chosen))
-        )
-    )
+    if len(economy.goods) <= 12:
+        display.table("Purchases (+) and sales (-), per member", chosen.trades)
+    else:
+        display.table("Trades", display.trades(chosen))
     display.table("Markets", chosen.prices.to_frame().join(chosen.excess_demand))
-    display.table("Balance sheets, per member", sheets)
+    results.show_balance_sheets(chosen)
     display.say()
     if not economy.is_walrasian:
         issued = sum(market.tokens_issued for market in economy.markets)
-        display.say(f"The tax would take back {chosen.tax_revenue:.4g} of {issued:g} tokens.")
+        taken = display.number(chosen.tax_revenue)
+        display.say(f"The tax would take back {taken} of {amount(issued)} tokens.")
     if (debtors := sheets.index[sheets["final"] < 0].unique("trader")).size:
         display.say(
-            f"At these prices {listed(debtors)} cannot pay the poll tax by selling everything."
+            f"At these prices {listed(debtors)} cannot pay the poll tax, even by selling "
+            "everything."
         )
 
 
@@ -203,28 +221,32 @@ def check(**given: Any) -> None:
 @reporting.as_json
 def verify(folder: Path, **given: Any) -> None:
     """Recheck a saved result against the economy."""
+    from tokeneq.equilibrium.check import TOLERANCE
     from tokeneq.io.results.provenance import saved_economy, saved_options
     from tokeneq.io.results.verification import check_saved
     from tokeneq_cli import display
 
     stated = options.stated(given)
     if saved := {k: value for k, value in saved_options(folder).items() if k not in stated}:
-        flags = ", ".join(f"{name} = {value}" for name, value in saved.items())
+        flags = ", ".join(
+            f"{name} = {value_of(name, value, 15) if isinstance(value, float) else value}"
+            for name, value in saved.items()
+        )
         display.say(f"The result was solved with {flags}, which is applied here too.")
     economy, labels, is_outdated = saved_economy(given["path"], folder, stated)
     display.understood(economy, given["path"], labels)
     checked = check_saved(economy, folder)
-    display.table("Largest relative residuals", checked.to_frame(), digits=2)
+    errors = checked.to_frame().set_axis(["condition", "relative error", "largest at"], axis=1)
+    title = f"The largest error in each condition of equilibrium ({TOLERANCE:g} is allowed)"
+    display.table(title, errors.set_index("condition"), digits=2)
     display.say()
-    which = "the economy as it was read then, not today" if is_outdated else "this economy"
+    which = "the economy as an earlier version read it" if is_outdated else "this economy"
     verdict = f"Verified: the saved result is an equilibrium of {which}."
     verdict = verdict if checked.passed else f"Not an equilibrium of {which}: {checked}."
     reporting.report(checked.summary() | {"message": verdict, "outdated": is_outdated})
-    display.say(verdict)
+    display.say(verdict, despite_quiet=is_outdated or not checked.passed)
     for what in checked.unchecked:
         display.say(f"Not checked: {what}.")
-    if reporting.is_silent() and (is_outdated or not checked.passed):
-        click.echo(printable(verdict), err=True)
     if not checked.passed:
         raise SystemExit(EquilibriumNotFound.exit_code)
 

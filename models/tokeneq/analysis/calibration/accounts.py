@@ -8,10 +8,11 @@ import numpy as np
 
 from tokeneq.analysis.calibration import audit, money, ownership
 from tokeneq.analysis.calibration.observation import ROUNDING, Observation
-from tokeneq.analysis.calibration.phrases import amount, counted, percent
 from tokeneq.analysis.calibration.reconciling import reconciled
 from tokeneq.arrays import Floats
 from tokeneq.errors import InputError
+from tokeneq.percentages import percent
+from tokeneq.phrases import amount, counted
 
 _MOST_BY_ROUNDING = 0.05  # of a figure
 _IMPOSSIBLE = (
@@ -23,8 +24,8 @@ _ON_TRANSFERS = (
     "(deficits='transfers' in Python) makes the differences lump-sum transfers between them."
 )
 _ON_POLICY = (
-    "The tax and tokens given here are those under which the survey was made. To ask what a new "
-    "tax would do, calibrate without them, and give them to solve."
+    "calibrate takes the tax and tokens to be those in force when the survey was made. To ask what "
+    "a new tax would do, calibrate without them, and give them to solve."
 )
 
 
@@ -41,7 +42,10 @@ def balanced(seen: Observation, tolerance: float, by_transfers: bool) -> Observa
     gaps += [] if by_transfers else [audit.transfer_gaps(seen)]
     faults = [fault for one in gaps for fault in one.faults(tolerance)]
     if seen.is_taxed and not (seen.market.tax_rates * seen.trades).any():
-        untaxed = "Token clearing fails: nothing taxed is traded, so no token returns to the bank."
+        untaxed = (
+            "Token clearing fails: nothing taxed is traded, so the tax cannot bring any token back "
+            "to the bank."
+        )
         raise InputError([*faults, untaxed])
     if faults:
         needed = max(float(one.sizes.max()) for one in gaps)
@@ -82,9 +86,10 @@ def _advice(seen: Observation, tolerance: float, by_transfers: bool) -> str:
         changes += _change("trader", "tokens", seen, seen.tokens, _tokens(exact, by_transfers))
     small = all(change.size <= _MOST_BY_ROUNDING for change in changes)
     return (
-        f"The accounts are off by up to {percent(tolerance)}, "
+        f"The accounts are off by up to {percent(tolerance, 2)}, "
         f"{'as rounded figures may be' if small else 'which is more than rounding would explain'}. "
-        f"--tolerance {tolerance:g} (tolerance={tolerance:g} in Python) would accept them: "
+        f"--tolerance {percent(tolerance, to_type=True)} (tolerance={tolerance:g} in Python) would "
+        "accept them: "
         f"{'; '.join(change.text for change in changes) or 'no figure changes visibly'}."
     )
 
@@ -111,7 +116,7 @@ def _change(kind: str, what: str, seen: Observation, old: Floats, new: Floats) -
     names = (seen.draft.name_of(of, int(k)) for of, k in zip(("trader", "good"), at, strict=False))
     text = (
         f"{what} {'are' if what.endswith('s') else 'is'} adjusted in {counted(moved, kind)}, by at "
-        f"most {percent(sizes[at])} ({', '.join(map(repr, names))}: from {amount(old[at])} to "
+        f"most {percent(sizes[at], 2)} ({', '.join(map(repr, names))}: from {amount(old[at])} to "
         f"{amount(new[at])})"
     )
     return [_Change(float(sizes[at]), text)]

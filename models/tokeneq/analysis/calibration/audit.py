@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.analysis.calibration.observation import Observation
-from tokeneq.analysis.calibration.phrases import amount, counted
 from tokeneq.arrays import Floats
+from tokeneq.phrases import amount, counted
 
 _MOST_NAMED = 5
 
@@ -25,7 +25,9 @@ class Gaps(NamedTuple):
         worst = np.argsort(-self.sizes, kind="stable")[: min(failing, _MOST_NAMED)]
         yield from map(self.fault, worst.tolist())
         if failing > len(worst):
-            yield f"It fails by less for {counted(failing - len(worst), f'more {self.kind}')}."
+            yield (
+                f"There are smaller gaps for {counted(failing - len(worst), f'more {self.kind}')}."
+            )
 
 
 def _relative(errors: Floats | float, scales: Floats | float) -> Floats:
@@ -66,11 +68,11 @@ def _budget_fault(seen: Observation, trader: int) -> str:
             f"{' with the transfer' * bool(seen.transfers[trader])} is {amount(spent - needed)}."
         )
     has = (
-        "no trader starts with fewer than 0" if np.isnan(stated) else f"the trader has {stated:.8g}"
+        "nobody can start with fewer than 0" if np.isnan(stated) else f"the trader has {stated:.8g}"
     )
     return (
-        f"{opening}: purchases and tax, less sales and the transfer, need {needed:.8g} tokens, "
-        f"but {has}."
+        f"{opening}: purchases plus tax, minus sales and any transfer received, come to "
+        f"{needed:.8g} tokens, but {has}."
     )
 
 

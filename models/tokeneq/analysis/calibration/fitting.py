@@ -22,8 +22,9 @@ from tokeneq.solvers.solve import solve
 
 DEFICITS = ("refuse", "transfers")
 _OTHER_EQUILIBRIA = (
-    "The economy has other equilibria too, and the default start finds one of those. Start from "
-    "the observed prices, or look for them all with solve --all."
+    "The economy has other equilibria too, and a plain solve finds one of those. To get the "
+    "observed one, list them all with solve --all, or in Python give solve the observed prices as "
+    "`start`."
 )
 
 
@@ -103,7 +104,9 @@ def calibrate(
     economy = seen.draft.replace(weights=weights, subsistence=needs.quantities, **monetary)
     observed = Outcome.of_one_period(quoted, seen.holdings, seen.trades)
     if not (check := check_outcome(economy, observed)).passed:
-        raise InputError(f"The observation is too coarse to calibrate to: {check}.")
+        raise InputError(
+            f"The data are not precise enough to be an equilibrium of the fitted economy: {check}."
+        )
     result, on_solving = _solved(economy, observed, method)
     on_needs = [*needs.notes, *on_affordability(seen, needs.quantities)]
     notes = (*seen.notes, *on_money, *on_needs, *on_solving, *on_bounds)
@@ -133,7 +136,10 @@ def _solved(economy: Economy, observed: Outcome, method: str) -> tuple[Equilibri
 
     result, notes = (
         None,
-        ["The default start finds no equilibrium. Start from the observed prices."],
+        [
+            "A plain solve finds no equilibrium of the fitted economy. In Python, give solve the "
+            "observed prices as `start`."
+        ],
     )
     with suppress(EquilibriumNotFound):
         result = solve(economy, method)
@@ -141,10 +147,13 @@ def _solved(economy: Economy, observed: Outcome, method: str) -> tuple[Equilibri
     if result is not None and is_observed(result):
         notes = []
     elif not is_observed(result := solve(economy, "newton", start=observed)):
-        raise EquilibriumNotFound("The observation passes the check, but no solve returned it.")
+        raise EquilibriumNotFound(
+            "The data are an equilibrium of the fitted economy, but solving it did not find them "
+            "again."
+        )
     if (loose := ~np.isclose(result.outcome.prices[0], observed.prices[0], 1e-6, 0)).any():
         notes.append(
-            "Other prices support the same holdings, and solving gives "
+            "The same holdings are an equilibrium at other prices too, and solving gives "
             f"{listed(economy.goods[loose])} a price that is not the observed one."
         )
     return result, notes

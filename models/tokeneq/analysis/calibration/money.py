@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from tokeneq.analysis.calibration.observation import Observation
-from tokeneq.analysis.calibration.phrases import amount, counted, percent
 from tokeneq.arrays import Floats
+from tokeneq.percentages import percent
+from tokeneq.phrases import amount, counted
 
 _NOTHING = 1e-9  # of a trader's turnover: well inside the check's tolerance
 
@@ -26,9 +27,9 @@ def with_tokens(seen: Observation) -> Observation:
     notes = _on_stated_tokens(seen, tokens)
     if seen.is_survey and seen.is_taxed and np.isnan(seen.tokens).any():
         notes.append(
-            "Each household's tokens are what its purchases and tax exceed its sales by: from "
-            f"{amount(tokens.min())} to {amount(tokens.max())}. For equal tokens, pass "
-            "--deficits transfers."
+            "Each household was given the tokens that balance its budget (purchases plus tax, "
+            f"minus sales): from {amount(tokens.min())} to {amount(tokens.max())}. For equal "
+            "tokens, pass --deficits transfers."
         )
     return replace(seen, tokens=tokens, notes=(*seen.notes, *notes))
 
@@ -41,7 +42,9 @@ def with_transfers(seen: Observation) -> Observation:
     notes = []
     if unstated.any() and rest >= 0:
         tokens[unstated] = each = rest / counts[unstated].sum()
-        notes.append(f"Tokens were fitted to what the tax collects: {amount(each)} a member.")
+        notes.append(
+            f"Tokens were fitted to what the tax collects: {amount(each)} for each member."
+        )
     elif tokens.any():
         tokens *= seen.tax / (counts @ tokens)
     deficits = seen.deficits - tokens
@@ -52,7 +55,7 @@ def with_transfers(seen: Observation) -> Observation:
         most, total = int(deficits.argmax()), counts @ np.maximum(deficits, 0.0)
         notes.append(
             f"Deficits became lump-sum transfers: {amount(total)} in all, or "
-            f"{percent(total / (counts @ spending))} of spending, paid by "
+            f"{percent(total / (counts @ spending), 2)} of spending, paid by "
             f"{counted(int((deficits < 0).sum()), 'trader')} to {(deficits > 0).sum():,}. The "
             f"largest deficit is that of {seen.draft.traders[most]!r}, {amount(deficits[most])}."
         )

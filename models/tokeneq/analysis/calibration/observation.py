@@ -97,7 +97,10 @@ def stated_in(draft: Economy, prices: Any, settings: dict[str, Any]) -> dict[str
     notes: tuple[str, ...] = ()
     if not market.tax_rates.any():
         if common:
-            notes = (f"Without a tax tokens have no value, so the {common:g} were not issued.",)
+            notes = (
+                f"Without a tax tokens have no value, so the {common:g} tokens that you gave were "
+                "left out.",
+            )
         common = 0.0
     tokens = labelled.numbers_along(traders, own, "tokens", np.nan)
     tokens = np.where(

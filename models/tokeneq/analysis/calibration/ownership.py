@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from tokeneq.analysis.calibration.observation import Observation
-from tokeneq.analysis.calibration.phrases import amount, percent
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, listed, require_one_of
+from tokeneq.percentages import percent
+from tokeneq.phrases import amount
 
 RULES = ("income", "spending", "equal")
 _UNUSED = "The incomes were not used: a household's income is the value of what it owns."
@@ -35,7 +36,10 @@ class Ownership:
             notes, draft = [*said, *notes], shared_out(seen, incomes)
         else:
             if lost := self.table[~rows].sum(axis=0) @ np.ones(len(units)):
-                notes.append(f"What those left out own, {amount(lost)} in all, was left out too.")
+                notes.append(
+                    f"The endowments of the households that were left out, worth {amount(lost)}, "
+                    "were left out too."
+                )
             draft = seen.draft.replace(endowments=(self.table / units)[np.ix_(rows, columns)])
         return replace(seen, draft=draft, by_rule=self.table is None, notes=(*seen.notes, *notes))
 
@@ -60,8 +64,9 @@ class Ownership:
         if abs(total / spent - 1) > 1e-9:
             notes.append(
                 f"Incomes sum to {amount(total)} and spending to {amount(spent)}. All that is "
-                f"consumed must be owned, so every income was "
-                f"{'raised' if spent > total else 'lowered'} by {percent(abs(spent / total - 1))}."
+                "consumed must be owned, so every income was "
+                f"{'raised' if spent > total else 'lowered'} by "
+                f"{percent(abs(spent / total - 1), 2)}."
             )
         return incomes, notes
 

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.calibration.observation import ROUNDING, Observation
-from tokeneq.analysis.calibration.phrases import amount, counted, percent
 from tokeneq.arrays import Floats
 from tokeneq.errors import InputError, listed
+from tokeneq.percentages import percent
+from tokeneq.phrases import amount, counted
 
 _USUAL_FRISCH = -2.0
 
@@ -35,8 +36,9 @@ def needs_of(seen: Observation) -> Needs:
     own = np.where(spending > 0, given, 0.0) / np.where(spends, means, 1.0)[:, None]
     if np.abs(means[spends] - 1).max() > 1e-9:
         notes.append(
-            "A household's income elasticities must average 1 over its budget. Each one's were "
-            f"scaled to do so, by between {1 / means.max():.3g} and {1 / means[spends].min():.3g}."
+            "A household's income elasticities must average 1 over its budget. To make them do so, "
+            "each household's were multiplied by a factor between {1 / means.max():.3g} and "
+            "{1 / means[spends].min():.3g}."
         )
     if np.isnan(seen.frisch).any():
         notes.append(
@@ -47,9 +49,10 @@ def needs_of(seen: Observation) -> Needs:
     spare = np.minimum(asked, 1 / (own.max(axis=1) + 1e-300))
     if (lowered := spare < asked * (1 - 1e-9)).any():
         notes.append(
-            f"{counted(int(lowered.sum()), 'household')} would need less than nothing of a luxury "
-            f"({listed(seen.draft.traders[lowered])}). The Frisch parameter of each was lowered "
-            f"until that need is 0, at most to {-1 / spare[lowered].min():.3g}."
+            f"{counted(int(lowered.sum()), 'household')} would have a negative subsistence "
+            f"quantity of a luxury ({listed(seen.draft.traders[lowered])}). The Frisch parameter "
+            "of each was lowered until that quantity is 0; the lowest is now "
+            f"{-1 / spare[lowered].min():.3g}."
         )
     shares = 1 - spare[:, None] * own
     needs = seen.holdings * np.where(shares > ROUNDING, shares, 0.0)
@@ -62,7 +65,10 @@ def needs_of(seen: Observation) -> Needs:
 
 def _as_stated(seen: Observation) -> Floats:
     if not np.isnan(seen.frisch).all():
-        raise InputError("frisch serves to fit subsistence, so it needs income elasticities too.")
+        raise InputError(
+            "The Frisch parameter is used only to fit subsistence quantities to income "
+            "elasticities. Give those too, or leave frisch out."
+        )
     short = seen.holdings < seen.subsistence * (1 - ROUNDING)
     if faults := [
         f"Trader {seen.draft.traders[i]!r} holds {amount(seen.holdings[i, j])} of "
@@ -94,8 +100,8 @@ def _refuse_faults(seen: Observation) -> None:
     if (wrong := (frisch > -1) | np.isinf(frisch)).any():
         faults.append(
             f"frisch must be -1 or less, but is {frisch[wrong][0]:g} for trader "
-            f"{listed(seen.draft.traders[wrong])}. It is minus spending over the part of it that "
-            "is beyond subsistence: at -4, three quarters go on subsistence."
+            f"{listed(seen.draft.traders[wrong])}. It is -1 divided by the share of spending that "
+            "is left after subsistence: -4 means that 25% is left."
         )
     if faults:
         raise InputError(faults)
@@ -113,7 +119,10 @@ def _completed(seen: Observation, spending: Floats) -> tuple[Floats, list[str]]:
             "At the given income elasticities, those goods take all of any extra income and leave "
             f"none for {names}. Lower them, or give every good its own."
         )
-    note = f"{names} had no income elasticity. At {common:.3g}, those of all goods average 1."
+    note = (
+        f"{names} had no income elasticity, and got {common:.3g}, which makes the average over all "
+        "goods 1."
+    )
     return np.where(missing, common, given), [note]
 
 
@@ -127,6 +136,6 @@ def on_affordability(seen: Observation, needs: Floats) -> list[str]:
     rates = (seen.transfers - lacking.sum(axis=1))[buyers] / costs[buyers]
     return [
         "At the observed prices everyone could afford subsistence under a purchase tax of up to "
-        f"about {percent(rates.min())}, even without tokens. The first who could not is "
-        f"{seen.draft.traders[buyers[rates.argmin()]]!r}."
+        f"about {percent(rates.min(), 2, toward=-1, to_type=True)}, even without tokens. Above "
+        f"that, the first who could not is {seen.draft.traders[buyers[rates.argmin()]]!r}."
     ]

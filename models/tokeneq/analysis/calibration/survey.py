@@ -10,12 +10,12 @@ import numpy as np
 
 from tokeneq.analysis.calibration import ownership
 from tokeneq.analysis.calibration.observation import Observation, draft_of, stated_in
-from tokeneq.analysis.calibration.phrases import counted
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
 from tokeneq.errors import InputError, listed
+from tokeneq.phrases import counted
 
 _NOT_GOODS = ("income", "weight", "weights", "count", "frisch", "total")
 _DOUBTFUL = re.compile(r"(?i)income|earnings|weight|wgt|total")
@@ -42,7 +42,10 @@ def from_survey(
     defaults = {f"{axis.kind}s": axis.given for axis in axes} | {"utility": "ces-share"}
     given = {key: value for key, value in settings.items() if value is not None}
     if "weights" in given:
-        raise InputError("Calibration finds the weights in utility. Give a survey's as count.")
+        raise InputError(
+            "`weights` are the weights of goods in utility, which calibration finds itself. Give "
+            "households' survey weights as `count`."
+        )
     with _speaking_of(name):
         rates = {"tax_rate": 0.0} | given
         if not labelled.is_scalar(rates["tax_rate"]):  # goods that are left out are exempt
@@ -132,7 +135,7 @@ def _assumptions(whole: Economy, name: str, prices: Any, given: dict[str, Any]) 
             "--weight-column or --ignore-column."
         )
     if name == "spending" and prices is None:
-        yield "There are no prices, so a unit of each good is what cost 1 in the survey."
+        yield "There are no prices, so each good is measured in units that cost 1 in the survey."
     elif name == "spending":
         yield "The tables were read as values, and divided by the prices to give quantities."
     if "count" not in given:
@@ -140,7 +143,10 @@ def _assumptions(whole: Economy, name: str, prices: Any, given: dict[str, Any]) 
     if not given.keys() & {"tax_rate", "good_tax_rates"}:
         yield "No tax rate was given, so the survey is taken as exchange with no tax and no tokens."
     elif name == "spending" and whole.market.tax_rates.any() and not whole.market.taxes_sales:
-        yield "Spending is taken as valued before the tax, which is paid on top of net purchases."
+        yield (
+            "Spending is taken to exclude the tax, which each household pays in addition on what "
+            "it consumes beyond its own endowment."
+        )
     if "elasticity" not in given and (whole.trader_table["utility"] != "cobb-douglas").any():
         yield (
             "One survey cannot show how households respond to prices. The elasticity of "

@@ -96,11 +96,11 @@ def weight_bounds(seen: Observation, weights: Floats) -> tuple[pd.DataFrame, lis
         {name: weights[traders, goods] * widths**side for name, side in ends.items()}, index
     )
     note = (
-        "Where a trader does not trade a good, its weight is only bounded "
-        f"({listed(f'{trader}: {good}' for trader, good in index)}). "
+        "Where a trader does not trade a good, the data do not fix its weight in utility, which is "
+        f"only bounded ({listed(f'{trader}: {good}' for trader, good in index)}). "
     )
     if draft.nests is not None:  # a weight then moves those of its nests, and has no ends alone
         note += "The good was valued midway between its selling and buying prices."
         return bounds.iloc[:0], [note] * bool(len(index))
-    note += "The geometric middle of the bounds was taken; see weight_bounds."
+    note += "The geometric mean of the two bounds was used; the table weight_bounds lists them."
     return bounds, [note] * bool(len(index))

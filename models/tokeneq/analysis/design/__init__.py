@@ -58,5 +58,8 @@ def design(
         )
         answer = answer.followed_by(priced, limits) if answer else priced
     if answer is None:
-        raise InputError("Give a target: a price level, inflation, or a bound on an effect.")
+        raise InputError(
+            "Give a target: a price level, a rate of inflation, or the most welfare loss or price "
+            "distortion that you would accept."
+        )
     return answer

@@ -10,13 +10,14 @@ from tokeneq.analysis.welfare import compare
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError
+from tokeneq.percentages import value_of
 
 ACCURACY = 1e-9  # to which a target is met, in logs
 
 
-def rounded_up(floor: float) -> str:
+def rounded_up(floor: float) -> float:
     """Four digits of a floor, such that the number shown can itself be reached."""
-    return f"{float(Context(4, ROUND_CEILING).create_decimal(f'{floor:.10g}')):.4g}"
+    return float(Context(4, ROUND_CEILING).create_decimal(f"{floor:.10g}"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +47,14 @@ class Design:
         effects = compare(later.result).effects
         if any(effects[name] > bound + 1e-6 * abs(bound) for name, bound in limits.items()):
             raise InputError(
-                "The tokens that give these prices break the bound, as they change the weight of "
-                "transfers or hoards. Design the prices first, and the tax rate on that economy."
+                "The two targets conflict: the tokens that give these prices change the real value "
+                "of transfers or hoards, and that breaks your limit on welfare loss or price "
+                "distortion. Design for the prices first, and then design the tax rate of the "
+                "economy that results."
             )
         achieved = {name: effects[name] for name in limits} | later.achieved
         return Design(self.policy | later.policy, achieved, later.result, self.notes + later.notes)
 
     def __repr__(self) -> str:
-        return "\n".join([pd.Series(self.policy | self.achieved).to_string(), *self.notes])
+        figures = {k: value_of(k, v, 7) for k, v in (self.policy | self.achieved).items()}
+        return "\n".join([pd.Series(figures).to_string(), *self.notes])

@@ -23,6 +23,8 @@ from tokeneq.errors import (
     UnreachableTarget,
     listed,
 )
+from tokeneq.percentages import percent
+from tokeneq.phrases import counted
 from tokeneq.solvers.solve import solve
 
 _BRACKET = 1e-4  # round a floor, in logs
@@ -60,8 +62,8 @@ def with_inflation(
         # Tokens that must be hoarded put a ceiling on inflation too, so we know of no range.
         worst = int((floors - targets).argmax())
         raise UnreachableTarget(
-            f"{_refusal(economy, targets, worst)} With next to no new tokens in that period it "
-            f"is still {np.expm1(floors[worst]):.4g}."
+            f"{_refusal(economy, targets, worst)} Even with almost no new tokens in that period, "
+            f"inflation is {percent(np.expm1(floors[worst]))}."
         )
     if (targets == targets[0]).all():
         floors = _steady_floor(nearest, targets, method)
@@ -71,15 +73,16 @@ def with_inflation(
 def _log_targets(economy: Economy, inflation: float | Sequence[float]) -> Floats:
     later = len(later_periods(economy))
     if not later or np.size(inflation) not in (1, later):
-        each = "each period of the cycle" if economy.ring else "each after the first"
+        each = "each period of the cycle" if economy.ring else "each period after the first"
         raise InputError(
-            f"inflation needs several periods, and one rate or one for {each}. "
-            f"There are {economy.shape[0]} periods and {np.size(inflation)} rates."
+            "An inflation target needs several periods, and either a single rate or one for "
+            f"{each}. The economy has {counted(economy.shape[0], 'period')}, and you gave "
+            f"{counted(np.size(inflation), 'rate')}."
         )
     rates = np.broadcast_to(np.asarray(inflation, dtype=float), later)
     rates = np.roll(rates, -1) if economy.ring else rates
     if not ((rates > -1) & (rates < np.inf)).all():
-        raise UnreachableTarget("Inflation must be above -1 and finite.", (-1.0, np.inf))
+        raise UnreachableTarget("Inflation must be above -100% and finite.", (-1.0, np.inf))
     targets: Floats = np.log1p(rates)
     return targets
 
@@ -109,16 +112,21 @@ def _steady_floor(blocked: Nearest, targets: Floats, method: str) -> Floats:
         slope = np.clip((floor_of(latest) - floor_of(blocked)) / (rate - low), -3, 0.75)
         low, blocked, guess = rate, latest, rate + (floor_of(latest) - rate) / (1 - slope)
     raise EquilibriumNotFound(
-        f"Hoarding keeps steady inflation above {np.expm1(low):.4g}, but its floor was not found."
+        f"Hoarding keeps a constant rate of inflation above {percent(np.expm1(low))}, but the "
+        "lowest rate that can be reached was not found."
     )
 
 
 def _refusal(economy: Economy, targets: Floats, later: int) -> str:
     period = economy.periods[later_periods(economy)[later]]
     return (
-        f"Inflation of {np.expm1(targets[later]):.4g} into period {period!r} "
+        f"Inflation of {percent(np.expm1(targets[later]), 6)} in period {period!r} "
         "cannot be reached, because traders would hoard tokens."
     )
+
+
+def _lowest(floor: float) -> str:
+    return percent(rounded_up(floor), to_type=True)
 
 
 def _below_floor(
@@ -126,14 +134,15 @@ def _below_floor(
 ) -> UnreachableTarget:
     worst = int((floors - targets).argmax())
     floor, steady = float(np.expm1(floors[worst])), (targets == targets[0]).all()
-    which = "The steady rates" if steady and len(targets) > 1 else "The rates into it"
-    text = f"{which} that can be reached run from {about}{rounded_up(floor)} upwards"
+    which = "The constant rates" if steady and len(targets) > 1 else "The rates for that period"
+    text = f"{which} that can be reached run from {about}{_lowest(floor)} upwards"
     others = [t for t in np.flatnonzero(floors > targets + ACCURACY).tolist() if t != worst]
     if others and not steady:
-        rates = ", ".join(rounded_up(np.expm1(floors[t])) for t in others[:5])
+        rates = ", ".join(_lowest(np.expm1(floors[t])) for t in others[:5])
         periods = economy.periods[later_periods(economy)[others]]
-        text += f", once those into {listed(periods)} are raised to {rates}"
+        text += f", once those for {listed(periods)} are raised to {rates}"
     return UnreachableTarget(
-        f"{_refusal(economy, targets, worst)} {text}. Expiring tokens remove this floor.",
+        f"{_refusal(economy, targets, worst)} {text}. Tokens that expire (--token-life expiring) "
+        "cannot be hoarded, and have no such floor.",
         (floor, np.inf),
     )

@@ -9,6 +9,7 @@ from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium
+from tokeneq.percentages import percent
 from tokeneq.solvers.solve import solve, solve_nearby
 
 _LEAST_ISSUE = 1e-4  # of the tokens carried into a period: this stands for none
@@ -41,7 +42,10 @@ def log_growth(economy: Economy) -> Floats:
 def log_inflation(result: Equilibrium) -> Floats:
     logs: Floats = np.log1p(result.periods["inflation"].to_numpy()[later_periods(result.economy)])
     if not np.isfinite(logs).all():
-        raise InputError("Inflation is undefined where neighbouring periods share no priced good.")
+        raise InputError(
+            "Inflation is undefined, because two periods in a row have no good with a price in "
+            "common."
+        )
     return logs
 
 
@@ -89,8 +93,8 @@ def nearest_path(result: Equilibrium, targets: Floats, method: str) -> Nearest:
     worst = int(np.abs(log_inflation(result) - targets).argmax())
     raise EquilibriumNotFound(
         "No issue of tokens was found that gives this inflation, which does not prove that none "
-        f"does. The search ended at {np.expm1(log_inflation(result)[worst]):.4g} into period "
-        f"{result.economy.periods[later_periods(result.economy)[worst]]!r}."
+        f"does. The search ended at inflation of {percent(np.expm1(log_inflation(result)[worst]))} "
+        f"in period {result.economy.periods[later_periods(result.economy)[worst]]!r}."
     )
 
 

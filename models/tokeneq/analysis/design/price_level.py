@@ -45,13 +45,14 @@ def with_price_level(first: Equilibrium, target: float, method: str) -> Equilibr
     explained = isinstance(failure, NoMonetaryEquilibrium) or _left_to_payers(result) < _RUINED
     if failure and explained and target < level and high - low < _BRACKET:
         raise UnreachableTarget(
-            f"A price level of {target:g} cannot be reached. With fewer tokens the poll tax cannot "
-            f"be paid; the levels that can be reached run from about {rounded_up(level)} upwards.",
+            f"A price level of {target:g} cannot be reached. With fewer tokens the poll tax "
+            f"cannot be paid; the levels that can be reached run from about {rounded_up(level):g} "
+            "upwards.",
             (level, np.inf),
         )
     raise EquilibriumNotFound(
-        f"No tokens were found that give a price level of {target:g}, which does not prove that "
-        f"none do. The search ended at a level of {level:.4g}."
+        f"No number of tokens was found that gives a price level of {target:g}, which does not "
+        f"prove that none does. The search ended at a level of {level:.4g}."
     )
 
 

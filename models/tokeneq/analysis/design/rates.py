@@ -6,6 +6,7 @@ import numpy as np
 
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate
+from tokeneq.percentages import percent
 
 LOWEST_RATE, _HIGHEST_RATE, _HIGHEST_SALES_RATE = 1e-6, 10.0, 0.9
 _NEAR_CRITICAL = 0.999
@@ -63,5 +64,5 @@ def end_of_scan(economy: Economy, last: float) -> str:
     if last < _grid(economy)[-1]:
         return "the highest rate at which an equilibrium was found"
     if critical and _NEAR_CRITICAL * critical <= _highest_rate(economy):
-        return f"just below the critical rate {critical:.6g}"
-    return "the highest rate that is tried"
+        return f"just below the critical rate of {percent(critical, 6)}"
+    return "the highest rate that design tries"

@@ -14,6 +14,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import refuse_if_evident, refuse_if_tax_too_high
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium, UnreachableTarget
+from tokeneq.percentages import percent
 from tokeneq.solvers.solve import solve
 
 
@@ -27,7 +28,7 @@ class _Trial(NamedTuple):
 def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str) -> Design:
     """Scan the rates, since effects need not rise with them, and refine the highest crossing."""
     if not np.isfinite(list(limits.values())).all():
-        raise InputError("A bound must be a finite number.")
+        raise InputError("A limit on welfare loss or price distortion must be a finite number.")
     trials: dict[float, _Trial] = {}
 
     def excess(rate: float) -> float:
@@ -38,7 +39,7 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
             comparison = compare(result)
             effects = {name: getattr(comparison, name) for name in limits}
             if np.isnan(list(effects.values())).any():
-                raise InputError(f"The bound cannot be tested. {comparison.notes[0]}")
+                raise InputError(f"Your limit cannot be tested. {comparison.notes[0]}")
             value = 1 / result.periods["price_level"].max()
             trials[rate] = _Trial(
                 result, effects, value, max(effects[k] - limits[k] for k in limits)
@@ -53,7 +54,7 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
         try:
             excess(rate)
         except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
-            failure = failure or f"At a rate of {rate:.3g}: {error}"
+            failure = failure or f"At a rate of {percent(rate)}: {error}"
             if trials and rate > 0.1:
                 break  # equilibria have ended, and failures are slow
     if failure is not None and not trials:
@@ -61,7 +62,10 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
         if not (economy.stated_money[1].any() or economy.has_subsistence):
             refuse_if_evident(lowest := economy.replace(tax_rate=LOWEST_RATE))
             refuse_if_tax_too_high(lowest)
-        raise EquilibriumNotFound(f"None of the tax rates tried could be measured. {failure}")
+        raise EquilibriumNotFound(
+            "No equilibrium could be compared with Walrasian exchange at any of the tax rates "
+            f"tried. {failure}"
+        )
     if min(trial.excess for trial in trials.values()) > 0 and len(tried := sorted(trials)) > 1:
         # The effects may dip between the scanned rates.
         at = int(np.argmin([trials[rate].excess for rate in tried]))
@@ -79,7 +83,10 @@ def highest_tax_rate(economy: Economy, limits: Mapping[str, float], method: str)
         within += [inside] * (excess(inside) <= 0)
     else:
         end = end_of_scan(economy, max(within))
-        notes = (f"The bound does not bind: it holds at {max(within):.6g}, {end}.",)
+        notes = (
+            "Your limit does not bind: it is still met at a tax rate of "
+            f"{percent(max(within), 6)}, which is {end}.",
+        )
     best = max(within)
     notes += tuple(compare(trials[best].result).notes)
     return Design({"tax_rate": best}, trials[best].effects, trials[best].result, notes)
@@ -91,11 +98,13 @@ def _unreachable(trials: Mapping[float, _Trial], limits: Mapping[str, float]) ->
         values = [trial.effects[name] for trial in trials.values()]
         ranges[name] = min(values), max(values)
     spans = " and ".join(
-        f"{name} runs from {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items()
+        f"the {name.replace('_', ' ')} runs from {percent(low, toward=np.inf, to_type=True)} to "
+        f"{percent(high, to_type=True)}"
+        for name, (low, high) in ranges.items()
     )
     worst = max(limits, key=lambda name: ranges[name][0] - limits[name])
     return UnreachableTarget(
-        f"None of the {len(trials)} tax rates tried, from {min(trials):.3g} to {max(trials):.4g}, "
-        f"keeps within the bound: {spans}.",
+        f"None of the {len(trials)} tax rates tried, from {percent(min(trials))} to "
+        f"{percent(max(trials))}, keeps within your limit: {spans}.",
         ranges[worst],
     )

@@ -46,13 +46,14 @@ class Sensitivities:
 
     def __repr__(self) -> str:
         shown = self.price_elasticities.to_string(max_rows=12, max_cols=8)
-        return f"Elasticities of prices ({len(self.kinks)} kinks)\n{shown}"
+        caveat = "\nSome hold in one direction only; `kinks` says why." * bool(len(self.kinks))
+        return f"Elasticities of prices\n{shown}{caveat}"
 
     def _repr_html_(self) -> str:
         tables = {
             "Elasticities of prices": self.price_elasticities,
             "Elasticities of welfare": self.welfare_elasticities,
-            "Kinks": self.kinks,
+            "Kinks: traders who are about to start or stop trading or hoarding": self.kinks,
         }
         return html_tables("Sensitivities", tables)
 
@@ -90,7 +91,7 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
     if (needed := _BYTES_PER_ENTRY * entries) > available_bytes():
         raise InputError(
             f"The derivatives for {traders:,} traders and {periods * goods:,} prices need about "
-            f"{needed / 1e9:,.0f} GB of memory. Merge alike traders, or sweep the parameter."
+            f"{needed / 1e9:,.0f} GB of memory. Merge similar traders, or sweep the parameter."
         )
     with np.errstate(all="ignore"):
         try:
@@ -99,9 +100,11 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
             names, values, rows = users_parameters(economy, slopes_by_kind(result))
         except Singular:
             raise InputError(
-                "This equilibrium has no derivatives: it is not locally unique or lies exactly on "
-                "a kink, as at a tie between linear traders, between groups that never trade, or "
-                "where two equilibria meet."
+                "This equilibrium has no derivatives: either there are other equilibria "
+                "arbitrarily close to it, or the smallest change makes someone start or stop "
+                "trading. That happens when a trader with linear utility is indifferent between "
+                "goods, when groups of traders never trade with each other, and where two "
+                "equilibria merge. Use a sweep to see the effect of a parameter."
             ) from None
         index, dated = pd.Index(names, name="parameter"), result.prices.index
         log_prices, log_interest, utilities = Columns.of(result, rows)

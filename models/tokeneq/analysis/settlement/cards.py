@@ -35,6 +35,7 @@ def pay_by_debit(books: Books, turns: Indices, tolerance: float) -> None:
     if books.unpaid > max(tolerance, 1e-7) * owed.sum():
         raise InputError(
             f"Debit cards cannot settle this equilibrium: {books.unpaid:.6g} is still due, and no "
-            "tokens reach those who owe it. That happens with no tokens, or where all that is left "
-            "is untaxed. Use the credit or iou system."
+            "tokens reach those who owe it. That happens when no tokens are issued, or when the "
+            "tax has taken them all back and only untaxed purchases remain. Use the credit or iou "
+            "system."
         )

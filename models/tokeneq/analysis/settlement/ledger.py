@@ -121,7 +121,8 @@ class Books:
         if self._room < 0 or round > _MOST_ROUNDS:
             raise InputError(
                 f"The ledger is too long: it is not finished after {round:,} rounds. With debit, "
-                "use a coarser tolerance; the credit system needs the fewest payments."
+                "allow more to stay unpaid by raising the tolerance; the credit system needs the "
+                "fewest payments."
             )
 
     def pay(self, round: int, trader: int, share: float, in_notes: bool = False) -> None:

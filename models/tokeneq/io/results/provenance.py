@@ -40,8 +40,9 @@ def saved_economy(path: str | Path, folder: Path, options: Mapping[str, Any]) ->
             former = _as_read_at_first(path, options)
         if former is not None:
             warnings.warn(
-                f"{folder} was saved by a release that read these files as another economy, and is "
-                "checked against that one. Solve again for the economy as it is read today.",
+                f"{folder} was saved by an earlier version of tokeneq, which understood these "
+                "input files differently. It is checked against the economy as it was read then. "
+                "Solve again before you quote it.",
                 InputNote,
                 stacklevel=2,
             )

@@ -130,7 +130,7 @@ class SavedResult:
     def _parts(self, name: str, *needed: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """By heading: the codes and names of the labels, and the numbers."""
         if self._saved is None:
-            why = self.summary.get("message") or "Take one of its `equilibria`."
+            why = self.summary.get("message") or "Choose one, as in saved.equilibria[0]."
             what = "several equilibria" if "equilibria" in self.summary else "no equilibrium"
             raise InputError(f"{self.folder} holds {what}. {why}")
         table = self._saved[name]

@@ -89,7 +89,10 @@ def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Ve
     outcome = Outcome(prices, holdings, bought - sold, *_hoards_and_rates(saved))
     check = check_outcome(economy, outcome)
     if not check.passed:
-        return Verification(check.residuals, ("the other tables, as the equilibrium failed",))
+        return Verification(
+            check.residuals,
+            ("the other tables, because the prices and holdings are not an equilibrium",),
+        )
     result, unchecked = Allocation(economy, outcome), list[str]()
     differences = [
         _difference("allocation", "endowment", endowments, economy.endowments.to_numpy()),
@@ -143,8 +146,8 @@ def _by_prices_alone(saved: SavedNumbers, prices: Floats) -> Verification:
                 stacklevel=2,
             )
             others = [name for name in _DERIVED if saved.has(name)]
-            unchecked = ["the holdings, as allocation was not saved"]
-            unchecked += [f"{name}, which rests on the holdings" for name in others]
+            unchecked = ["the holdings, as the allocation table was not saved"]
+            unchecked += [f"{name}, which is computed from the holdings" for name in others]
             return Verification(check.residuals, (*unchecked, f"the figures in {SUMMARY}"))
         if check is not None:
             why = (

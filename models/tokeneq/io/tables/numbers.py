@@ -14,6 +14,7 @@ from tokeneq.arrays import Floats
 from tokeneq.errors import InputNote, require_one_of
 from tokeneq.io.tables.names import unmarked
 from tokeneq.io.tables.table import Column, Table, first_few
+from tokeneq.percentages import percent
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _DOUBTFUL_RATE, _AMBIGUOUS_RATE = 2.0, 5.0  # a bare rate this high may be meant as a percentage
@@ -51,6 +52,19 @@ def _read_with(decimal: str, text: str) -> float | None:
     return float(top) / float(bottom) if float(bottom) else None
 
 
+class Ambiguous(ValueError):
+    """`doubt` gives the two readings, each as it can be typed."""
+
+    def __init__(self, text: str, *readings: Any) -> None:
+        shown = (
+            percent(one, 15, to_type=True) if "%" in text else f"{one:.15g}" for one in readings
+        )
+        self.doubt = f"{text!r} is ambiguous: it may be {' or '.join(shown)}."
+        super().__init__(
+            f"{self.doubt} Pass --decimal point for the first, or --decimal comma for the second."
+        )
+
+
 def parse_number(text: str, decimal: str | None = None) -> float:
     """Raises ValueError with the reason. Without a `decimal` mark, `1.234` has a point."""
     plain = unmarked(text).translate(_FULL_WIDTH)
@@ -59,10 +73,7 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     if decimal is None and "," in plain and None not in (with_point, with_comma):
         decimal = ""
     if decimal == "" and None not in (with_point, with_comma) and with_point != with_comma:
-        raise ValueError(
-            f"{text!r} is ambiguous: it may be {with_point:g} or {with_comma:g}. Pass "
-            "--decimal point for the first, or --decimal comma for the second."
-        )
+        raise Ambiguous(text, with_point, with_comma)
     if decimal:
         number = with_point if decimal == "." else with_comma
     else:
@@ -77,7 +88,7 @@ def parse_number(text: str, decimal: str | None = None) -> float:
 def note_high_rate(place: str, text: str, rate: float) -> None:
     if rate >= _DOUBTFUL_RATE and not re.search("[%/]", text):
         message = (
-            f"{place}: {text} is read as {100 * rate:g}%. For {rate:g} per cent write {text}%."
+            f"{place}: {text} is read as {percent(rate, 15)}. If you mean {text}%, write that."
         )
         warnings.warn(message, InputNote, stacklevel=2)
 
@@ -157,9 +168,13 @@ class Numbers:
     def doubt_high_rate(self, column: Column, row: int, rate: float) -> None:
         text = column.text[row].as_py()
         if rate >= _AMBIGUOUS_RATE and not re.search("[%/]", text):
+            small, large = (
+                one.replace(".", self._decimal or ".")
+                for one in (f"{rate / 100:.12g}", percent(rate, 15, to_type=True))
+            )
             self._table.fault(
-                f"a rate of {text} is ambiguous. Write {text}% or {rate / 100:g} for {rate:g} per "
-                f"cent, or {100 * rate:g}% if you do mean {rate:g} times the price.",
+                f"a rate of {text} is ambiguous. Write {text}% or {small} for {text} per cent, or "
+                f"{large} if you do mean {text} times the price.",
                 row,
                 column,
             )

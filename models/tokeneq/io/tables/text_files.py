@@ -132,8 +132,8 @@ def _refuse_damaged_unicode(label: str, content: bytes) -> None:
     if good > 2 * bad or (good and bad == 1):
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"{label}, line {line}: the file is UTF-8 but for a stray byte here. Retype the line, "
-            "or pass --encoding if it is in a code page."
+            f"{label}, line {line}: the file is UTF-8 text, except for a stray byte in this line. "
+            "Retype the line, or name the true encoding with --encoding."
         )
 
 
