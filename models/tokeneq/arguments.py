@@ -1,26 +1,39 @@
 """Telling a user who passes an economy where a result is wanted, or the reverse."""
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import wraps
 from os import PathLike
 from types import UnionType
-from typing import Any, get_args
+from typing import Any, Union, get_args, get_origin
 
 from tokeneq.errors import InputError
 
 # By the name of a class, so that nothing need be imported.
-_CALLED = {
+_OURS = {
     "Economy": "an economy",
-    "Comparison": "a comparison",
     "Equilibrium": "a result",
     "Allocation": "a result",
-    "SavedResult": "a saved result, which has no economy",
+    "Comparison": "a comparison",
+    "Incidence": "an incidence",
+    "Study": "a study",
+    "Trace": "a trace",
+    "SavedResult": "a saved result",
     "Equilibria": "a list of equilibria",
-    "Path": "a path",
+    "Design": "a design",
+    "Calibration": "a calibration",
+    "Settlement": "a settlement",
+    "Sensitivities": "sensitivities",
 }
-_WANTED = ("Economy", "Equilibrium", "Allocation", "Comparison")
-_SOLVE_AGAIN = "Solve its economy again, which is quick with solve(economy, start=saved.prices)."
+_OTHERS = {"Path": "a path", "DataFrame": "a table", "str": "text", "float": "a number"}
+# Arguments that come in so many forms that they are annotated as Any: what each is, and accepts.
+_TABLES = ("prices", "holdings", "trades", "endowments", "spending")
+_LOOSE = {
+    **{name: (name, set[str]()) for name in _TABLES},
+    "start": ("a result or prices", {"Allocation"}),
+    "model": ("a model", set[str]()),
+}
 
 
 def guarded(public: Any, module: str) -> Any:
@@ -30,60 +43,89 @@ def guarded(public: Any, module: str) -> Any:
     """
     if not inspect.isfunction(public):
         return public
-    checks = [
-        (place if one.kind is one.POSITIONAL_OR_KEYWORD else None, one.name, accepted)
-        for place, one in enumerate(inspect.signature(public).parameters.values())
-        if not (accepted := _names_in(one.annotation)).isdisjoint({*_WANTED, "Path"})
-    ]
+    parameters = inspect.signature(public).parameters
+    accepted = {name: _names_in(one.annotation) for name, one in parameters.items()}
+    in_order = [name for name, one in parameters.items() if one.kind <= one.POSITIONAL_OR_KEYWORD]
     function: Callable[..., Any] = public
 
     @wraps(function)
     def checked(*given: Any, **named: Any) -> Any:
-        for place, name, accepted in checks:
-            if name in named:
-                _require(function.__name__, name, named[name], accepted)
-            elif place is not None and place < len(given):
-                _require(function.__name__, name, given[place], accepted)
+        for name, value in (*zip(in_order, given, strict=False), *named.items()):
+            if name in accepted and (mistake := _mistake(name, value, accepted[name])):
+                raise InputError(f"{function.__name__}() {mistake}")
         return function(*given, **named)
 
     checked.__module__ = module
-    return checked if checks else public
+    return checked
 
 
 def _names_in(annotation: Any) -> set[str]:
     if isinstance(annotation, str):
-        return {part.strip().replace("None", "NoneType") for part in annotation.split("|")}
-    parts = get_args(annotation) if isinstance(annotation, UnionType) else [annotation]
-    return {getattr(part, "__name__", "") for part in parts}
+        parts = re.sub(r"\[.*\]|\w+\.", "", annotation).split("|")
+        return {part.strip().replace("None", "NoneType") for part in parts}
+    if get_origin(annotation) in (UnionType, Union):
+        return set[str]().union(*map(_names_in, get_args(annotation)))
+    return {getattr(annotation, "__forward_arg__", None) or getattr(annotation, "__name__", "")}
 
 
-def _require(function: str, name: str, value: Any, accepted: set[str]) -> None:
-    kinds = [kind.__name__ for kind in type(value).__mro__]
-    kinds += ["Path"] * isinstance(value, PathLike)
+def _mistake(name: str, value: Any, accepted: set[str]) -> str | None:
+    classes = type(value).__mro__
+    kinds = [kind.__name__ for kind in classes] + ["Path"] * isinstance(value, PathLike)
+    ours = (kind.__name__ for kind in classes if kind.__module__.startswith("tokeneq."))
+    found = next((kind for kind in ours if kind in _OURS), None)
+    accepted = accepted - {"tuple"} if found else accepted  # a study unpacks as one
+    wanted = [kind for kind in _OURS if kind in accepted]
+    if "Any" in accepted:
+        needs, accepted = _LOOSE.get(name, ("", {"object"}))
+    else:
+        others = [kind for kind in _OTHERS if kind in accepted]
+        needs = " or ".join(dict.fromkeys(map(_OURS.__getitem__, wanted)))
+        needs = needs or (_OTHERS[others[0]] if others else "something else")
     if accepted.intersection(kinds) or ("Equilibrium" in accepted and "Allocation" in kinds):
-        return
-    wanted = next(kind for kind in (*_WANTED, "Path") if kind in accepted)
-    found = next((kind for kind in kinds if kind in _CALLED), None)
-    if found is None and (wanted == "Path" or accepted - {*_WANTED, "NoneType", "str", "Path"}):
-        return  # it takes other things too, and is their judge
-    given = _CALLED[found] if found else f"a value of type {kinds[0]}"
-    raise InputError(
-        f"{function}() needs {_CALLED[wanted]} as `{name}`, but was given {given}. "
-        + _remedy(wanted, found, value)
-    )
+        return None
+    if found is None and (not wanted or accepted - {*_OURS, "NoneType", "str", "Path"}):
+        return None  # it takes other things too, and is their judge
+    is_path = isinstance(value, str | PathLike)
+    given = _OURS[found] if found else "a path" if is_path else f"a value of type {kinds[0]}"
+    remedy = _remedy(wanted[0], found, value) if wanted else _other_remedy(name, value, accepted)
+    return f"needs {needs} as `{name}`, but was given {given}. {remedy}"
+
+
+def _has(value: Any, attribute: str) -> bool:
+    """Without computing it."""
+    return hasattr(type(value), attribute) or attribute in getattr(value, "__dict__", ())
 
 
 def _remedy(wanted: str, found: str | None, value: Any) -> str:
-    if wanted == "Path":
-        return "write_economy and write_result save such things as files."
+    if wanted in ("Study", "Trace"):
+        return "Make one with sweep(), batch() or trace(), or open one with read_study(folder)."
     if found == "Equilibria":
         return f"Take one of them, as in found[0]{'.economy' * (wanted == 'Economy')}."
     if wanted == "Economy":
-        if hasattr(type(value), "economy") or "economy" in getattr(value, "__dict__", ()):
-            return "Pass its `.economy`."
-        return "Make one with Economy(...), read_economy(path) or example(name)."
-    if found == "SavedResult":
-        return _SOLVE_AGAIN
-    if wanted == "Comparison":
+        if _has(value, "economy") or _has(value, "result"):
+            return f"Pass its `{'.result' * (not _has(value, 'economy'))}.economy`."
+        why = "That does not keep its economy. " * bool(found)
+        return f"{why}Make one with Economy(...), read_economy(path) or example(name)."
+    if found == "SavedResult" or isinstance(value, str | PathLike):
+        again = "Solve its economy again, which is quick with solve(economy, start=saved.prices)."
+        return again if found else "Solve first: result = solve(read_economy(path))."
+    if found in ("Study", "Trace"):
+        return "That keeps only tables. Solve the case you want: solve(economy.replace(...))."
+    if wanted in ("Comparison", "Incidence"):
         return f"Pass compare({'solve(economy)' if found == 'Economy' else 'result'})."
+    if _has(value, "result"):
+        return "Pass its `.result`."
     return "Solve the economy first: result = solve(economy)."
+
+
+def _other_remedy(name: str, value: Any, accepted: set[str]) -> str:
+    part = "prices" if name == "start" else name
+    if "Path" not in accepted and _has(value, part):
+        return f"Pass its `.{part}`."
+    if name == "model":
+        return "Make one with build_model(economy)."
+    if "Path" in accepted:
+        return "write_economy and write_result save an economy or a result as files."
+    if part in ("prices", "holdings", "trades"):
+        return f"Solve the economy first, and pass result.{part}."
+    return "Check the order of the arguments."

@@ -100,8 +100,12 @@ def _widths(columns: list[Column], room: int) -> list[int]:
     for_text = next((n for n in range(_TIGHT, _LEAST, -1) if _span(columns, n) <= room), _LEAST)
     widths = [column.least_width(for_text) for column in columns]
     spare = room - _span(columns, for_text)
-    # Rows are many and headings one, so cells come first; and the narrowest of them first.
-    for wanted in ([one.cell_width for one in columns], [one.full_width for one in columns]):
+    cells, full = [one.cell_width for one in columns], [one.full_width for one in columns]
+    # Rows are many and headings one, so cells come first, unless they must wrap all the same.
+    goals = [cells, full]
+    if sum(map(max, cells, widths)) - sum(widths) > spare:
+        goals[:0] = [[min(one, _EASY) for one in cells], [min(one, _TIGHT) for one in full]]
+    for wanted in goals:
         while spare > 0 and (short := [k for k, w in enumerate(widths) if w < wanted[k]]):
             widths[min(short, key=widths.__getitem__)] += 1
             spare -= 1

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tokeneq import Allocation, Economy, Equilibrium
@@ -43,13 +44,14 @@ def description(economy: Economy) -> str:
     text = f"{size}. Tax of {rate} on {policy.tax_on}; {amount(market.tokens_issued)} tokens issued"
     if not economy.is_dated:
         return f"{text}."
-    if (economy.token_scales != economy.token_scales[0]).any():
+    issued, growth = np.array([one.tokens_issued for one in economy.markets]), policy.token_growth
+    if not np.allclose(issued[1:], issued[:-1] * (1 + growth), rtol=1e-9, atol=0):
         text += " in the first period, and other amounts later"
-    elif growth := policy.token_growth:
+    elif growth:
         text += f" at first, then {percent(abs(growth), 6)} {'more' if growth > 0 else 'fewer'}"
         text += " each period"
     else:
-        text += " each period" if economy.alive.all() else " in the first period"
+        text += " each period"
     life = "can be saved" if policy.token_life == "durable" else "expire after one period"
     return f"{text}. Tokens {life}, and loans are {'allowed' if policy.loans else 'not allowed'}."
 
@@ -107,10 +109,12 @@ def critical_rate(rate: float | None, digits: int = 5) -> str:
     if rate is None:
         return (
             "Critical tax rate: unknown. The rate at which tokens lose all value is computed only "
-            "for CES or Cobb-Douglas traders with one tax rate, and no nests, subsistence needs, "
-            "transfers, loans or saving. `tokeneq trace` can raise the rate until this "
-            "equilibrium ends."
+            "for CES or Cobb-Douglas traders with one tax rate, without nests, subsistence needs "
+            "or transfers, and where no loans or saving link the periods. `tokeneq trace` can "
+            "raise the rate until this equilibrium ends."
         )
+    if rate == 0:
+        return "Critical tax rate: 0%. Too little is gained from trade for it to bear any tax."
     if math.isinf(rate):
         return "Critical tax rate: infinite. Some trade survives any tax, so tokens keep a value."
     return (

@@ -46,7 +46,13 @@ def read_result(folder: str | Path) -> "SavedResult":
         if any(folder.glob("endowments.*")):
             raise InputError(f"{folder} holds an economy, not a result. Use read_economy.")
         if (folder / "run.json").exists():
-            raise InputError(f"{folder} holds a study, not the result of one solve.")
+            raise InputError(
+                f"{folder} holds a study, not the result of one solve. Use read_study."
+            )
+        if (folder / "trace.json").exists():
+            raise InputError(
+                f"{folder} holds a trace, not the result of one solve. Use read_trace."
+            )
         raise InputError(f"{folder} has no readable {SUMMARY}, so it holds no tokeneq result.")
     if summary.get("status") == "incomplete":
         raise InputError(f"The run that wrote {folder} was stopped halfway. Solve again.")
