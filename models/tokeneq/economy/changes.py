@@ -14,7 +14,8 @@ from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.nest_rows import read_nests
 
-_AXIS_OF = {"utility": TRADER, "nest": GOOD} | {name: one.axis for name, one in NUMBERS.items()}
+_AXIS_OF = {"utility": TRADER, "group": TRADER, "nest": GOOD}
+_AXIS_OF |= {name: one.axis for name, one in NUMBERS.items()}
 _EXCEPTIONS_TO = {"tokens": "trader_tokens", "tax_rate": "good_tax_rates"}
 _UNNAMED = object()
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Flags, Floats, Indices
+from tokeneq.arrays import Floats, Indices
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.changes import changed, endowments_from, nest_names
+from tokeneq.economy.groups import Groups, read_groups
 from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Market
@@ -19,34 +20,70 @@ from tokeneq.economy.nest_rows import read_nests
 from tokeneq.economy.nest_table import NestTable
 from tokeneq.economy.nests import Nests
 from tokeneq.economy.policy import Policy
-from tokeneq.economy.ring import Ring
 from tokeneq.economy.seasons import markets_by_period
 from tokeneq.economy.time_faults import time_faults
+from tokeneq.economy.timeline import Timeline
 from tokeneq.economy.utilities import family_named
 from tokeneq.economy.utilities.base import Utility
 from tokeneq.economy.utilities.subsistence import WithSubsistence
 from tokeneq.errors import InputError, listed
 
 
-class Economy:
+class Economy(Timeline):
     """An exchange economy with token money. It never changes; `replace` makes a variant.
 
-    `endowments` and `weights` are frames or arrays of traders by goods. For several periods
-    give a frame indexed by (period, trader), or an array of periods by traders by goods.
+    A trader is a type with `count` identical members, and quantities and money are per member.
+    An argument "by trader" is one value for all, a sequence in the traders' order, or a mapping or
+    Series by name, which may leave names out. The same goes for "by good" and "by period".
 
-    `utility`, `elasticity`, `count`, `tokens`, `transfer` and `discount` take one value, one
-    per trader, or a mapping by trader. `tax_rate`, `nest` and `nest_elasticity` do so by good.
-    `trader_tokens` and `good_tax_rates` make exceptions to a single `tokens` or `tax_rate`.
-    `token_scale`, by period, multiplies that period's tokens and transfers on top of the growth.
-    `numeraire` names the good whose price is 1, in an economy without tokens. With
-    `horizon="endless"` the periods repeat for ever. A trader who wants nothing in a period is not
-    alive then. `periods`, `traders` and `goods` name the axes of an array.
+    Args:
+        endowments: What each member owns, in the goods' units: a frame or array of traders by
+            goods. For several periods, a frame indexed by (period, trader), or an array of periods
+            by traders by goods.
+        weights: The weight of each good in utility: a table like `endowments`, or a mapping by
+            good. All 1 by default. A trader who wants nothing in a period is not alive then.
+        tax_rate: The tax as a fraction of the price, so 0.2 is 20%. By good.
+        tokens: The tokens that the bank gives each member in a period. By trader.
+        utility: The name of a family, such as `"ces"`, `"cobb-douglas"`, `"leontief"` or
+            `"linear"`, or a `CustomUtility`. By trader.
+        elasticity: The elasticity of substitution between goods. By trader.
+        count: The number of members, or a survey's weight. By trader.
+        transfer: A lump sum for each member, in tokens or the numeraire; negative for a poll tax.
+            By trader. Transfers must sum to zero over all members.
+        discount: The weight of next period's utility against this period's. By trader.
+        group: A label, such as a region, by which `compare` and studies add up gains and losses.
+            It has no effect on the equilibrium. By trader.
+        trader_tokens: Exceptions to a single number of `tokens`. By trader.
+        good_tax_rates: Exceptions to a single `tax_rate`. By good.
+        nest: The name of the nest that a good is in. By good.
+        nest_elasticity: The elasticity of substitution within that nest. By good.
+        nests: Puts nests inside others, and gives their elasticities: a frame with the columns
+            nest, parent, elasticity and perhaps trader, or a mapping such as
+            `{"food": 0.5, "fruit": {"parent": "food", "elasticity": 4, "traders": {"A": 2}}}`.
+        subsistence: What each member must hold, in the goods' units: a table like `endowments`, or
+            a mapping by good for everyone. What it leaves out is 0.
+        tax_on: Whether `"purchases"` or `"sales"` are taxed.
+        token_growth: The growth of tokens and transfers each period, as a fraction.
+        token_scale: A factor on a period's tokens and transfers, on top of the growth. By period.
+        token_life: `"durable"` if tokens can be kept for a later period, or `"expiring"`.
+        loans: Whether traders can lend to each other between periods.
+        numeraire: The good whose price is 1, in an economy without tokens.
+        horizon: `"finite"`, or `"endless"` if the periods repeat for ever.
+        periods: Names for the periods of an array.
+        traders: Names for the traders of an array.
+        goods: Names for the goods of an array.
 
-    `subsistence` is what each member must hold, in the goods' units: a table like `endowments`,
-    or a mapping by good for everyone. What it leaves out is 0. `nests` puts nests inside others,
-    and gives their elasticities: a frame with the columns nest, parent, elasticity and perhaps
-    trader, or a mapping such as
-    `{"food": 0.5, "fruit": {"parent": "food", "elasticity": 4, "traders": {"A": 2}}}`.
+    Raises:
+        InputError: With every fault that was found.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.Economy(
+        ...     [[90, 30], [10, 70]], traders=["A", "B"], goods=["apples", "bananas"],
+        ...     tax_rate=0.2, tokens=6, count={"B": 3}, group={"A": "hills", "B": "coast"},
+        ... )
+        >>> economy.shape
+        (1, 2, 2)
     """
 
     def __init__(
@@ -61,6 +98,7 @@ class Economy:
         count: Any = 1.0,
         transfer: Any = 0.0,
         discount: Any = 1.0,
+        group: Any = None,
         trader_tokens: Any = None,
         good_tax_rates: Any = None,
         nest: Any = None,
@@ -112,6 +150,7 @@ class Economy:
             self._numbers[keyword] = np.full(axis.size, default) if read is None else read
         self.discounts: Floats = self._numbers["discount"]
         self.token_scales: Floats = self._numbers["token_scale"]
+        self._groups: Groups | None = attempt(read_groups, by_trader, group)
         self._nest_names = attempt(nest_names, by_good, nest) or [None] * by_good.size
         self._nest_table: NestTable = attempt(read_nests, nests, by_trader)
         self.nests: Nests | None = self._nest_table and attempt(
@@ -203,13 +242,6 @@ class Economy:
         return markets
 
     @property
-    def token_path(self) -> Floats:
-        """By period, the multiple of the stated tokens and transfers that is paid out."""
-        growth = (1 + self._growth) ** np.arange(len(self.token_scales))
-        path: Floats = growth * self.token_scales
-        return path
-
-    @cached_property
     def _growth(self) -> float:
         return self.policy.token_growth if self._tokens().any() else 0.0
 
@@ -220,14 +252,17 @@ class Economy:
 
     @cached_property
     def periods(self) -> pd.Index:
+        """The names of the periods, in order."""
         return self.axes[0].names()
 
     @cached_property
     def traders(self) -> pd.Index:
+        """The names of the traders. Each is a type, with `count` identical members."""
         return self.axes[1].names()
 
     @cached_property
     def goods(self) -> pd.Index:
+        """The names of the goods."""
         return self.axes[2].names()
 
     def name_of(self, kind: str, place: int) -> str:
@@ -238,60 +273,6 @@ class Economy:
     def shape(self) -> tuple[int, int, int]:
         """The numbers of periods, traders and goods."""
         return self.axes[0].size, self.axes[1].size, self.axes[2].size
-
-    @property
-    def has_periods(self) -> bool:
-        return self.axes[0].size > 1
-
-    @property
-    def is_dated(self) -> bool:
-        """Whether there is more than one period, if only by the same one coming round again."""
-        return self.has_periods or self.policy.horizon == "endless"
-
-    @cached_property
-    def ring(self) -> Ring | None:
-        """None with a finite horizon."""
-        if self.policy.horizon == "finite":
-            return None
-        return Ring.of(
-            self.shape[0], self._growth, self.discounts, int(self.sure_of_means.argmax())
-        )
-
-    @cached_property
-    def alive(self) -> Flags:
-        """By period and trader."""
-        return np.array([market.alive for market in self.markets])
-
-    @cached_property
-    def lives_on(self) -> Flags:
-        """By period, the traders who are alive both then and in the next."""
-        lives_on: Flags = self.alive & np.roll(self.alive, -1, axis=0)
-        lives_on[-1] &= self.policy.horizon == "endless"
-        return lives_on
-
-    @property
-    def sure_of_means(self) -> Flags:
-        """The traders who have something to spend at any prices that can clear the markets."""
-        money = np.array([market.money for market in self.markets])
-        owners = np.any([market.spare @ market.scarce > 0 for market in self.markets], axis=0)
-        lacking = np.any([(market.spare < 0).any(axis=1) for market in self.markets], axis=0)
-        sure: Flags = (money >= 0).all(axis=0) & (money.any(axis=0) | owners) & ~lacking
-        return sure
-
-    def carried_in(self, hoards: Floats) -> Floats:
-        """The hoards, by period, with which each period begins."""
-        carried = np.roll(hoards, 1, axis=0)
-        carried[0] /= self.ring.growth if self.ring else 1.0
-        return carried
-
-    @property
-    def periods_are_linked(self) -> bool:
-        """Whether loans or durable tokens can carry wealth from one period to another."""
-        return self.has_periods and (self.policy.loans or self.policy.token_life == "durable")
-
-    @property
-    def can_hoard(self) -> bool:
-        return self.has_periods and self.policy.token_life == "durable" and not self.is_walrasian
 
     @property
     def market(self) -> Market:
@@ -314,18 +295,22 @@ class Economy:
 
     @property
     def endowments(self) -> pd.DataFrame:
+        """What each member owns before trade, in the goods' units: traders by goods."""
         return self.frame(self._endowments)
 
     @property
     def weights(self) -> pd.DataFrame:
+        """The weight of each good in each trader's utility: traders by goods."""
         return self.frame(self._weights)
 
     @property
     def subsistence(self) -> pd.DataFrame:
+        """What each member must hold, in the goods' units: traders by goods."""
         return self.frame(np.zeros(self.shape) if self._subsistence is None else self._subsistence)
 
     @property
     def has_subsistence(self) -> bool:
+        """Whether anyone must hold some quantity of a good."""
         return self._subsistence is not None
 
     @property
@@ -341,7 +326,15 @@ class Economy:
         """The `traders` table. `tokens` is NaN where the policy's number applies."""
         names = np.array([family.name for family in self._stated_families], dtype=object)
         columns = {"utility": names[self._family_of], **self._columns(TRADER)}
-        return pd.DataFrame(columns, index=self.traders)
+        table = pd.DataFrame(columns, index=self.traders)
+        return table if self._groups is None else table.assign(group=self.groups)
+
+    @property
+    def groups(self) -> "pd.Series[Any] | None":
+        """Each trader's group, as text or None. None in place of it all if nobody has one."""
+        if self._groups is None:
+            return None
+        return pd.Series(self._groups, self.traders, dtype=object, name="group", copy=True)
 
     @property
     def good_table(self) -> pd.DataFrame:
@@ -368,6 +361,7 @@ class Economy:
             "weights": self._weights,
             "utility": stated[0] if len(stated) == 1 else [stated[k] for k in self._family_of],
             **self._numbers,
+            "group": self._groups,
             "nest": self._nest_names,
             "nests": self._nest_table if self._nest_table.names else None,
             "subsistence": self._subsistence,
@@ -380,6 +374,22 @@ class Economy:
         A mapping, a Series, or a frame of weights or subsistence, changes only what it names:
         `replace(count={"B": 7})` leaves everyone else's count as it is. A frame of `nests` takes
         the place of the whole table.
+
+        Args:
+            **changes: Arguments of `Economy`, in the same units.
+
+        Returns:
+            The new economy. This one stays as it is.
+
+        Raises:
+            InputError: If a setting is unknown, makes the economy invalid, or would have no effect
+                because every trader or good has its own value.
+
+        Examples:
+            >>> import tokeneq
+            >>> economy = tokeneq.example("paper/tokens").replace(tax_rate=0.1, count={"B": 7})
+            >>> economy.trader_table["count"].tolist()
+            [1.0, 7.0, 1.0]
         """
         if self.only_rescales_policy(changes):
             return self._with_policy(changes)
@@ -412,8 +422,8 @@ class Economy:
         """Sweeps do this at every point, so the tables are shared and not read again."""
         self.refuse_idle(changes)
         economy = copy.copy(self)
-        for name in vars(self).keys() & vars(Economy).keys() - {"periods", "traders", "goods"}:
-            delattr(economy, name)  # what is cached may depend on the policy
+        for name in vars(self).keys() & vars(Timeline).keys():
+            delattr(economy, name)  # what is cached there may depend on the policy
         economy.policy = dataclasses.replace(self.policy, **changes)
         if self.policy.tax_on == "sales" and (faults := economy._range_faults()):
             raise InputError(faults)

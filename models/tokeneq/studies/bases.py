@@ -67,8 +67,8 @@ class Base:
 
 
 _CUSTOM = "custom utility"
-_NAMES = ("periods", "traders", "goods")
-_LATER_DEFAULTS = {"numeraire": None, "horizon": "finite", "subsistence": None, "nests": None}
+_NAMES = ("periods", "traders", "goods", "group")
+_LATER_DEFAULTS = dict.fromkeys(("numeraire", "subsistence", "nests", "group")) | {"horizon": "finite"}
 
 
 def _is_later_default(name: str, value: Any) -> bool:

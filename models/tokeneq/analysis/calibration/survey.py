@@ -110,6 +110,7 @@ def _part_of(whole: Economy, rows: Flags, columns: Flags, counts: Floats) -> Eco
     for keyword, axis in (("utility", TRADER), ("nest", GOOD)):
         if isinstance(settings[keyword], list):
             settings[keyword] = [settings[keyword][k] for k in np.flatnonzero(kept[axis])]
+    settings["group"] = None if settings["group"] is None else settings["group"][rows]
     if (nests := settings["nests"]) is not None:
         own = {nest: values[rows] for nest, values in nests.own.items()}
         settings["nests"] = replace(nests, own=own).over(settings["nest"])

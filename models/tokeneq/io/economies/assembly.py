@@ -15,10 +15,10 @@ from tokeneq.io.economies.matrices import Matrix, read_matrix
 from tokeneq.io.economies.nests import read_nests
 from tokeneq.io.economies.policy import read_policy
 from tokeneq.io.economies.schema import (
-    ATTRIBUTES,
     ECONOMY_TABLES,
     NAMED_TABLES,
     PERIOD_ORDER,
+    SETTINGS,
     Field,
 )
 from tokeneq.io.economies.settings import Settings, read_named_table
@@ -107,7 +107,7 @@ class EconomyTables:
                 continue
             shared = earlier.index.intersection(values.index)
             if (differ := shared[earlier[shared].to_numpy() != values[shared].to_numpy()]).size:
-                name = next(k for k, (_, field) in ATTRIBUTES.items() if field.argument == argument)
+                name = next(k for k, (_, field) in SETTINGS.items() if field.argument == argument)
                 self.faults.append(
                     f"{self._labels[table]}: the {name} of {listed(differ)} is not the one beside "
                     f"the endowments or weights. Keep the one meant; if {name} is a good, write "

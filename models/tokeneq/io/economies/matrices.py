@@ -11,7 +11,7 @@ from tokeneq.errors import InputError, listed
 from tokeneq.io.economies.first_release import literal_shape
 from tokeneq.io.economies.layout import KINDS, Clues
 from tokeneq.io.economies.periods import in_order, refuse_lone_dates
-from tokeneq.io.economies.schema import ATTRIBUTES
+from tokeneq.io.economies.schema import ATTRIBUTES, SETTINGS
 from tokeneq.io.economies.setting_rows import without_setting_rows
 from tokeneq.io.economies.settings import Settings, read_settings
 from tokeneq.io.economies.shapes import Shape, shape_of
@@ -53,12 +53,12 @@ def read_matrix(table: Table, clues: Clues, every_good: bool = True) -> Matrix:
         }
     table, shape, setting_rows = without_setting_rows(table, shape, clues)
     keys = _names_in(table, shape, clues, every_good)
-    numeric = [column for column in shape.attributes if ATTRIBUTES[column.key][1].is_number]
+    numeric = [column for column in shape.attributes if SETTINGS[column.key][1].is_number]
     numbers = Numbers(table, [*shape.values, *numeric], clues.decimal)
     values, present = _filled_in(table, keys, shape, numbers)
     settings: Settings = {}
     for column in shape.attributes:
-        kind, field = ATTRIBUTES[column.key]
+        kind, field = SETTINGS[column.key]
         if field.argument in settings:
             table.fault("this column is given twice.", column=column)
         settings |= read_settings(table, numbers, keys[kind], {column.key: (column, field)})
@@ -66,8 +66,8 @@ def read_matrix(table: Table, clues: Clues, every_good: bool = True) -> Matrix:
         columns = {one.key: (one, ATTRIBUTES[one.key][1]) for one in setting_rows.columns[1:]}
         numbers = Numbers(setting_rows, [*shape.values, *setting_rows.columns[1:]], clues.decimal)
         settings |= read_settings(setting_rows, numbers, keys[shape.across or ""], columns)
-    if settings and not table.faults:
-        found = [name for name, (_, field) in ATTRIBUTES.items() if field.argument in settings]
+    found = [name for name, (_, field) in ATTRIBUTES.items() if field.argument in settings]
+    if found and not table.faults:
         table.note(
             f"read as settings, not as names: {listed(found)}. A good or trader that is so "
             f"called is written '{found[0]}, with an apostrophe in front."

@@ -65,6 +65,7 @@ TRADERS = {
     "tokens": Field("trader_tokens", 0.0),
     "transfer": Field("transfer"),
     "discount": _positive("discount"),
+    "group": Field("group", is_name=True),
 }
 GOODS = {
     "tax_rate": Field("good_tax_rates", 0.0, is_rate=True),
@@ -87,7 +88,9 @@ NAMED_TABLES = {
 }
 ECONOMY_TABLES = ("endowments", "preferences", "subsistence", *NAMED_TABLES, "nests", "policy")
 # By heading, what each setting belongs to. They may stand beside the endowments too.
-ATTRIBUTES = {name: (kind, f) for kind, of in NAMED_TABLES.values() for name, f in of.items()}
+SETTINGS = {name: (kind, f) for kind, of in NAMED_TABLES.values() for name, f in of.items()}
+# Those whose heading says what they are. A column `group` may as well name the traders or goods.
+ATTRIBUTES = {name: setting for name, setting in SETTINGS.items() if name != "group"}
 PERIOD_ORDER = "period_order"  # in the policy table, though it is about reading
 # Over the numbers of a long table.
 VALUE_HEADINGS = (

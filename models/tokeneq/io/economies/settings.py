@@ -75,7 +75,7 @@ def _values(table: Table, numbers: Numbers, column: Column, name: str, field: Fi
     unknown = np.array([bool(cell) and one is None for cell, one in zip(cells, read, strict=True)])
     for row in first_few(unknown[column.codes]):
         read_cell(table, numbers, column, row, name, field)
-    if field.is_name and not table.literal:  # one nest, however its spaces were typed
+    if field.is_name and not table.literal:  # one nest or group, however its spaces were typed
         first: dict[str, str] = {}
         read = [one and first.setdefault(plain_form(one), one) for one in read]
     return pd.Series(np.array(read, dtype=object)[column.codes], dtype=object)
@@ -105,7 +105,8 @@ def read_named_table(
 def upright(table: Table, kind: str, fields: Mapping[str, Field]) -> Table:
     """The table with a row for each name, if it has a column for each instead."""
     first, *rest = table.columns
-    if not rest or len(table) > 100 or any(column.key in fields for column in table.columns):
+    headed = table.columns[first.key == "group" :]
+    if not rest or len(table) > 100 or any(column.key in fields for column in headed):
         return table
     titles = first.text.to_pylist()
     if not any(keyword(title) in fields for title in titles):
@@ -121,13 +122,18 @@ def _key_column(table: Table, kind: str, fields: Mapping[str, Field], clues: Clu
     usual = [column for column in free if kind_of(column.heading) == kind]
     found = [column for column in free if clues.roles.get(column.key) == kind]
     found += [column for column in free if column.key == kind]
+    # Where no other column names the traders, they are themselves the groups.
+    groups = [column for column in table.columns if column.key == "group" and column not in free]
+    found += [column for column in groups if clues.roles.get(column.key) == kind]
     if not found and kind == "period" and usual:
         key = one_period_column(table, usual)
         table.columns = [column for column in table.columns if column not in usual]
         return key
     unnamed = [column for column in free[:1] if column.is_unnamed]
-    others = [column for column in free if not suggestion(column.key, [kind, *fields], 0.8)]
-    matching = [one for one in (*usual, *unnamed, *others[:1]) if one.text[0].as_py() in known]
+    words = [kind, *fields.keys() - {"group"}]
+    others = [column for column in free if not suggestion(column.key, words, 0.8)]
+    likely = (*usual, *unnamed, *others[:1], *groups)
+    matching = [one for one in likely if one.text[0].as_py() in known]
     if not (found := [*found, *matching, *usual, *unnamed]):
         by_heading(table, kind, fields)
         table.refuse(f"the column {kind!r} is missing.")

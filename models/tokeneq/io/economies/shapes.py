@@ -37,6 +37,8 @@ def shape_of(table: Table, clues: Clues) -> Shape:
             table.note(f"{column.heading!r} holds numbers, so it is read as a {across}.")
         elif column.key in ATTRIBUTES and ATTRIBUTES[column.key][0] in keys:
             attributes.append(column)
+        elif column.key == "group" and across == "good" and headings.holds_words(column):
+            attributes.append(column)
         elif _is_remark(table, column, across):
             remarks.append(column)
         else:

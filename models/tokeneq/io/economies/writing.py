@@ -66,7 +66,7 @@ def _spelled_out(block: pd.DataFrame, format: str) -> pd.DataFrame:
         return marked(exact(name)) if format == "parquet" else exact(name)
 
     columns = {}
-    for heading in block.columns.intersection([*KINDS, "nest", "parent", "value"]):
+    for heading in block.columns.intersection([*KINDS, "group", "nest", "parent", "value"]):
         if pd.api.types.is_numeric_dtype(block[heading]):  # a good of that name
             continue
         codes, names = pd.factorize(block[heading])
