@@ -3,6 +3,7 @@ from .analysis.calibration import calibrate as calibrate
 from .analysis.design import design as design
 from .analysis.edgeworth import edgeworth_box as edgeworth_box
 from .analysis.hoarding import least_growth_without_hoarding as least_growth_without_hoarding
+from .analysis.incidence import Incidence as Incidence
 from .analysis.multiplicity import solve_all as solve_all
 from .analysis.sensitivity import sensitivities as sensitivities
 from .analysis.settlement import settle as settle
@@ -38,6 +39,9 @@ from .solvers.joint.open_model import solve_model as solve_model
 from .solvers.solve import solve as solve
 from .studies.batches import batch as batch
 from .studies.options import StudyOptions as StudyOptions
+from .studies.reading import read_study as read_study
+from .studies.result import Study as Study
 from .studies.sweeps import sweep as sweep
+from .studies.tracing.reading import read_trace as read_trace
 from .studies.tracing.result import Trace as Trace
 from .studies.tracing.tracer import trace as trace

@@ -1,18 +1,24 @@
 """The paper's three effects and each trader's gain, measured against Walrasian exchange."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.expenditure import equivalent_spending
-from tokeneq.arrays import Floats, row_blocks
+from tokeneq.analysis.incidence import Incidence
+from tokeneq.analysis.incidence.population import Population
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.equilibrium.lives import births
 from tokeneq.equilibrium.notes import open_prices
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium, listed
+from tokeneq.percentages import percent
 from tokeneq.solvers.solve import solve_nearby
 
 EFFECTS = (
@@ -26,7 +32,15 @@ EFFECTS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Values are at Walrasian prices, scaled so that the average unit of goods costs 1."""
+    """A result beside Walrasian exchange, which has no tax, tokens or transfers.
+
+    Values are at Walrasian prices, scaled so that the average unit of goods costs 1, and cover all
+    periods. Shares are fractions, so 0.02 is 2%.
+
+    Attributes:
+        result: The equilibrium that is measured.
+        walrasian: The equilibrium that it is measured against.
+    """
 
     result: Equilibrium
     walrasian: Equilibrium
@@ -58,19 +72,23 @@ class Comparison:
         return by_period
 
     def _purchases(self, equilibrium: Equilibrium) -> float:
-        blocks = row_blocks(*self.result.economy.shape[1:])
-        return sum(
-            float(self._counts[block] @ np.maximum(trades[block], 0.0) @ prices)
-            for trades, prices in zip(equilibrium.outcome.trades, self._prices, strict=True)
-            for block in blocks
-        )
+        return float((equilibrium.bought * self._prices).sum())
+
+    @property
+    def real_volume(self) -> float:
+        """The goods bought by all members, valued at Walrasian prices.
+
+        Neither the tax nor the tokens move those prices, so it changes only with the quantities.
+        As a share of Walrasian trade it is 1 - `trade_lost`.
+        """
+        return self._purchases(self.result)
 
     @property
     def trade_lost(self) -> float:
         """The share of Walrasian purchases that no longer takes place."""
         frictionless = self._purchases(self.walrasian)
         some = frictionless > 1e-12 * self._supplies.sum()
-        return 1 - self._purchases(self.result) / frictionless if some else np.nan
+        return 1 - self.real_volume / frictionless if some else np.nan
 
     @property
     def price_distortion(self) -> float:
@@ -95,7 +113,7 @@ class Comparison:
 
     @cached_property
     def variations(self) -> Floats:
-        """The equivalent variations as an array, by period and trader."""
+        # The equivalent variations as an array, by period and trader.
         economy, holdings = self.result.economy, self.result.outcome.holdings
         reference = self.walrasian.outcome.holdings
         needed = equivalent_spending(economy, self._prices, holdings, reference)
@@ -107,8 +125,26 @@ class Comparison:
         traders = self.result.economy.traders
         return pd.Series(self.variations.sum(axis=0), traders, name="equivalent_variation")
 
+    @cached_property
+    def _endowed(self) -> Floats:
+        pairs = zip(self.result.economy.markets, self._prices, strict=True)
+        return np.array([market.endowments @ prices for market, prices in pairs])
+
+    @cached_property
+    def population(self) -> Population:
+        economy, wealth = self.result.economy, self._endowed.sum(axis=0)
+        # Discounted to the first period, a later generation would seem poor for being late.
+        at_birth = wealth / self.walrasian.outcome.present_values[births(economy)]
+        return Population(economy, wealth, at_birth)
+
+    @cached_property
+    def incidence(self) -> Incidence:
+        """Who gains and who loses: by name, by wealth decile and by group."""
+        return Incidence(self.population, self.variations.sum(axis=0))
+
     @property
     def total_equivalent_variation(self) -> float:
+        """The sum over all members, negative for a loss."""
         return float(self.variations.sum(axis=0) @ self._counts)
 
     @property
@@ -118,9 +154,23 @@ class Comparison:
 
     @property
     def effects(self) -> dict[str, float]:
+        """The three effects, the total equivalent variation and the welfare loss, by name."""
         shares = self.trade_lost, self.price_distortion, self.redistribution
         totals = self.total_equivalent_variation, self.welfare_loss
         return dict(zip(EFFECTS, (*shares, *totals), strict=True))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The real volume and the incidence as `summary.json` has them, with None for NaN."""
+        incidence = self.incidence
+        chief = {"winners": incidence.winners(), "losers": incidence.losers()}
+        told = incidence.headlines | {
+            side: table.reset_index().to_dict("records") for side, table in chief.items()
+        }
+        told |= {"findings": incidence.findings, "notes": incidence.notes}
+        text = json.dumps({"real_volume": self.real_volume, "incidence": told})
+        summary: dict[str, Any] = json.loads(text, parse_constant=lambda _: None)
+        return summary
 
     @property
     def notes(self) -> list[str]:
@@ -129,8 +179,8 @@ class Comparison:
         if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
             notes.append(
                 "The welfare loss is undefined, as is the equivalent variation of trader "
-                f"{listed(self.result.economy.traders[unknown])}: the least spending that is as "
-                "good as the holdings was not found."
+                f"{listed(self.result.economy.traders[unknown])}: the search for the cheapest way "
+                "to be as well off at Walrasian prices failed."
             )
         if np.isnan(self.trade_lost):
             notes.append("The trade lost is undefined, as Walrasian exchange has no trade.")
@@ -145,14 +195,10 @@ class Comparison:
 
     @property
     def wealth(self) -> pd.DataFrame:
-        """The paper's table of total holdings."""
-        economy = self.result.economy
-        start = [
-            market.endowments @ p for market, p in zip(economy.markets, self._prices, strict=True)
-        ]
+        """The paper's table of total holdings: the value of each member's goods."""
         return self.result.by_trader(
             {
-                "at_start": start,
+                "at_start": self._endowed,
                 "walrasian": self._wealth(self.walrasian.outcome.holdings),
                 "with_tokens": self._wealth(self.result.outcome.holdings),
             }
@@ -172,7 +218,8 @@ class Comparison:
 
     @property
     def by_trader(self) -> pd.DataFrame:
-        wealth = self.wealth
+        """Each member's wealth and gain. `ev_share` is for a whole life, in each period's row."""
+        wealth, shares = self.wealth, self.population.shares_of(self.incidence.gains)
         return self.result.by_trader(
             {
                 "utility_walrasian": self.walrasian.welfare["utility_after"],
@@ -180,17 +227,30 @@ class Comparison:
                 "wealth_walrasian": wealth["walrasian"],
                 "wealth_after": wealth["with_tokens"],
                 "equivalent_variation": self.variations,
+                "ev_share": np.broadcast_to(shares, self.variations.shape),
             }
         )
 
+    @property
+    def _in_words(self) -> "pd.Series[str]":
+        figures = {
+            "Real volume of trade": f"{self.real_volume:,.6g}",
+            "Trade lost": percent(self.trade_lost),
+            "Price distortion": percent(self.price_distortion),
+            "Wealth redistributed": percent(self.redistribution),
+            "Equivalent variation": f"{self.total_equivalent_variation:,.4g}",
+            "Welfare loss": percent(self.welfare_loss),
+        }
+        return pd.Series(figures, name="value").replace(["", "nan"], "undefined")
+
     def __repr__(self) -> str:
-        effects = pd.Series(self.effects).to_string()
-        return "\n".join(["Against Walrasian exchange", effects, *self.notes])
+        said = [*self.incidence.findings, *self.notes]
+        return "\n".join(["Against Walrasian exchange", self._in_words.to_string(), *said])
 
     def _repr_html_(self) -> str:
-        effects = pd.Series(self.effects, name="value").to_frame()
+        effects, said = self._in_words.to_frame(), [*self.incidence.findings, *self.notes]
         tables = {"Effects": effects, "Wealth": self.wealth, "Utility": self.utility}
-        return html_tables("Against Walrasian exchange", tables)
+        return html_tables("Against Walrasian exchange", tables, said)
 
 
 def is_own_benchmark(economy: Economy) -> bool:
@@ -203,7 +263,25 @@ def compare(
 ) -> Comparison:
     """Measure a result against the same economy with no tax, tokens or transfers.
 
-    The Walrasian equilibrium is sought from the result's prices. Pass another if there are several.
+    Args:
+        result: An equilibrium, from `solve`.
+        walrasian: An equilibrium of `result.economy.walrasian()`. By default it is sought from the
+            result's prices. Pass one if there are several.
+        time_limit: The most seconds to spend on that search.
+
+    Returns:
+        The paper's three effects, the real volume of trade, and who gains and who loses.
+
+    Raises:
+        EquilibriumNotFound: If no Walrasian equilibrium was found.
+        NoMonetaryEquilibrium: If it is proved that there is none.
+        InputError: If `walrasian` has a tax or tokens, or other traders or goods.
+
+    Examples:
+        >>> import tokeneq
+        >>> comparison = tokeneq.compare(tokeneq.solve(tokeneq.example("paper/tokens")))
+        >>> round(comparison.welfare_loss, 4), comparison.incidence.headlines["chief_winner"]
+        (0.0052, 'B')
     """
     economy = result.economy
     if walrasian is None and is_own_benchmark(economy):
@@ -215,5 +293,8 @@ def compare(
             error.args = (f"In the Walrasian benchmark, with no tax, tokens or transfers: {error}",)
             raise
     elif not walrasian.economy.is_frictionless or walrasian.economy.shape != economy.shape:
-        raise InputError("walrasian must be an equilibrium of economy.walrasian().")
+        raise InputError(
+            "`walrasian` must be an equilibrium of the same economy with no tax and no tokens. "
+            "Leave it out, or pass solve(result.economy.walrasian())."
+        )
     return Comparison(result, walrasian)

@@ -1,5 +1,6 @@
 """What an economy says about time: who lives when, and what carries wealth between periods."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from tokeneq.economy.policy import Policy
 from tokeneq.economy.ring import Ring
 
 
-class Timeline:
+class Timeline(ABC):
     """The part of `Economy` that answers questions about time."""
 
     axes: Axes
@@ -21,9 +22,9 @@ class Timeline:
     token_scales: Floats
 
     @property
+    @abstractmethod
     def _growth(self) -> float:
         """Of the issue of tokens, from one period to the next."""
-        raise NotImplementedError
 
     @property
     def token_path(self) -> Floats:

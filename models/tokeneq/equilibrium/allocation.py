@@ -1,8 +1,9 @@
 """Prices and holdings as labelled tables. Long tables are built only when asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,24 @@ import pandas as pd
 from tokeneq.arrays import Floats, row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.percentages import is_share, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
     """What each trader holds at some prices, whether or not markets clear.
 
-    Quantities and money are per member. With several periods each table also has the period.
+    Quantities are in the goods' units and money is in tokens, both per member. With several
+    periods each table also has the period. `demand` returns one, and an `Equilibrium` is one.
+
+    Attributes:
+        economy: The economy that it is of.
+
+    Examples:
+        >>> import tokeneq
+        >>> result = tokeneq.solve(tokeneq.example("paper/tokens"))
+        >>> result.positions.loc["A"].to_dict()
+        {'apples': 'sells', 'bananas': 'buys'}
     """
 
     economy: Economy
@@ -32,10 +44,12 @@ class Allocation:
 
     @property
     def prices(self) -> "pd.Series[float]":
+        """By good, before tax: in tokens for each unit, or relative prices if there are none."""
         return self.by_good(self.outcome.prices, "price")
 
     @property
     def holdings(self) -> pd.DataFrame:
+        """What each member has after trade: traders by goods."""
         return self.economy.frame(self.outcome.holdings)
 
     @property
@@ -51,7 +65,22 @@ class Allocation:
 
     @property
     def excess_demand(self) -> "pd.Series[float]":
+        """By good, what all members buy less what they sell."""
         return self.by_good(self.economy.markets[0].counts @ self.outcome.trades, "excess_demand")
+
+    @property
+    def quantities_traded(self) -> "pd.Series[float]":
+        """By good, what all members buy. Times any fixed prices, it is a real volume of trade."""
+        return self.by_good(self.bought, "quantity_traded")
+
+    @cached_property
+    def bought(self) -> Floats:
+        # The same by period and good, unlabelled.
+        counts, trades = self.economy.markets[0].counts, self.outcome.trades
+        bought = np.zeros(self.outcome.prices.shape)
+        for block in row_blocks(len(counts), bought.size):
+            bought += counts[block] @ np.maximum(trades[:, block], 0.0)
+        return bought
 
     @property
     def allocation(self) -> pd.DataFrame:
@@ -154,11 +183,16 @@ class Allocation:
 
     @property
     def trade_volume(self) -> float:
-        """The value of all purchases at quoted prices, over all members and periods."""
+        """The value of all purchases in tokens, over all members and periods.
+
+        With one tax rate it is just the tokens issued over that rate, as prices adjust to make it
+        so. For the goods that change hands, see `quantities_traded` and `Comparison.real_volume`.
+        """
         return float((self._flows["purchases"] @ self.economy.markets[0].counts).sum())
 
     @property
     def tax_revenue(self) -> float:
+        """The tax paid, in tokens, over all members and periods."""
         return float((self._flows["tax"] @ self.economy.markets[0].counts).sum())
 
     @property
@@ -198,12 +232,19 @@ class Allocation:
         return html_tables(self._headline(), tables)
 
 
-def html_tables(headline: str, tables: Mapping[str, pd.DataFrame]) -> str:
-    """Short tables for a notebook."""
+def html_tables(
+    headline: str, tables: Mapping[str, pd.DataFrame], sentences: Sequence[str] = ()
+) -> str:
+    """Short tables for a notebook. The sentences may hold users' text."""
     # The classes keep MathJax from reading a dollar sign in a name as mathematics.
     plain = "tex2jax_ignore mathjax_ignore"
-    return f"<p><strong>{headline}</strong></p>" + "".join(
-        f"<p>{title}</p>"
-        + table.to_html(max_rows=12, max_cols=12, float_format="{:.4g}".format, classes=plain)
-        for title, table in tables.items()
-    )
+    parts = [f"<p><strong>{headline}</strong></p>"]
+    parts += [f'<p class="{plain}">{escape(sentence)}</p>' for sentence in sentences]
+    for title, table in tables.items():
+        shares = {name: table[name].map(percent) for name in table.columns if is_share(name)}
+        shown = table.assign(**shares)
+        parts += [
+            f"<p>{title}</p>",
+            shown.to_html(max_rows=12, max_cols=12, float_format="{:.4g}".format, classes=plain),
+        ]
+    return "".join(parts)

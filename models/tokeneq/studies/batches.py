@@ -19,17 +19,35 @@ from tokeneq.io.tables.table import Column, Table
 from tokeneq.studies.bases import Base
 from tokeneq.studies.options import Plan, StudyOptions
 from tokeneq.studies.parameters import Parameter
+from tokeneq.studies.result import Study
 from tokeneq.studies.scenario import Scenario
-from tokeneq.studies.study import Study, run_study
+from tokeneq.studies.study import run_study
 
 _KEYS = ("scenario", "economy")
 
 
 def batch(scenarios: str | Path | pd.DataFrame, **options: Any) -> Study:
-    """Solve each row of a table with `scenario`, `economy` and any parameters to override.
+    """Solve each row of a table of scenarios.
 
-    Paths are relative to the table's file, or for a frame to the working folder. `options` are
-    those of StudyOptions.
+    Args:
+        scenarios: A frame, or the path of a table, with the columns `scenario` (a name), `economy`
+            (a path) and any parameters that `sweep` takes. An empty cell changes nothing. Paths are
+            relative to the table's file, or for a frame to the working folder.
+        **options: Those of `StudyOptions`, such as `out` and `jobs`.
+
+    Returns:
+        The study. A scenario that fails is no error: its `status` and `message` say why.
+
+    Raises:
+        InputError: If the table's columns or names, or an option, are invalid.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import tokeneq
+        >>> tokeneq.write_economy(tokeneq.example("paper/tokens"), "island")
+        >>> rows = {"scenario": ["low", "high"], "economy": "island", "tax_rate": ["5%", "50%"]}
+        >>> tokeneq.batch(pd.DataFrame(rows)).results["tax_rate"].tolist()
+        [0.05, 0.5]
     """
     chosen = StudyOptions(**options)
     study = run_study(batch_plan(scenarios, chosen), chosen, load=True)[1]

@@ -1,11 +1,13 @@
 """The headline figures of neighbouring equilibria, without repeating the work that they share."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tokeneq.analysis.welfare import EFFECTS, Comparison, compare, is_own_benchmark
+from tokeneq.analysis.incidence import NAMES, SHARES, Incidence
+from tokeneq.analysis.incidence.population import Population
+from tokeneq.analysis.welfare import EFFECTS, Comparison, is_own_benchmark
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate
@@ -17,15 +19,25 @@ from tokeneq.studies.parameters import Changes, real_part
 
 TOTALS = ("price_level", "trade_volume", "tax_revenue")
 FIGURES = (*TOTALS, *EFFECTS)
+# These stand last in a table, so that the first release's columns keep their places.
+FURTHER_FIGURES = ("real_volume", *SHARES, *NAMES)
 # There may be several Walrasian equilibria, and a result is compared with the one found from its
 # own prices. So that one is sought again once relative prices have moved by this share.
 _DRIFT = 0.05
 
 
 class Figures(NamedTuple):
-    effects: dict[str, float]
+    cells: dict[str, Any]  # those of the figures that need a Walrasian equilibrium
     variations: Floats  # equivalent variations, by period and trader
+    incidence: Incidence | None
     notes: list[str]
+
+    @property
+    def ev_shares(self) -> Floats:
+        """By trader."""
+        if self.incidence is None:
+            return np.full(self.variations.shape[1], np.nan)
+        return self.incidence.population.shares_of(self.incidence.gains)
 
 
 class Yardstick:
@@ -36,6 +48,7 @@ class Yardstick:
         self._start = self._shares = np.zeros(0)
         self._walrasian: Equilibrium | str | None = None  # text says why there is none
         self._is_open = False
+        self._population: tuple[Equilibrium, Population] | None = None
         self._critical: tuple[Hashable, float | None] = None, None
 
     def move_to(self, changes: Changes, prices: Floats) -> None:
@@ -46,25 +59,41 @@ class Yardstick:
 
     def measure(self, result: Equilibrium, time_limit: float | None = None) -> Figures:
         """Of the equilibrium last moved to."""
-        comparison = self._comparison(result, time_limit)
-        if isinstance(comparison, str):
-            return Figures({}, np.full(result.economy.shape[:2], np.nan), [comparison])
-        effects = comparison.effects
+        is_own = is_own_benchmark(result.economy)
+        walrasian = result if is_own else self._benchmark(result.economy, time_limit)
+        if isinstance(walrasian, str):
+            return Figures({}, np.full(result.economy.shape[:2], np.nan), None, [walrasian])
+        comparison = Comparison(result, walrasian)
+        effects, incidence = comparison.effects, self._incidence(walrasian, comparison.variations)
+        cells = effects | {"real_volume": comparison.real_volume} | incidence.headlines
         in_doubt = self._is_open or np.isnan(sum(effects.values()))
-        return Figures(effects, comparison.variations, comparison.notes if in_doubt else [])
+        notes = comparison.notes if in_doubt else []
+        return Figures(cells, comparison.variations, incidence, notes)
 
-    def _comparison(self, result: Equilibrium, time_limit: float | None) -> Comparison | str:
-        try:
-            if is_own_benchmark(result.economy):
-                return compare(result, time_limit=time_limit)
-            if self._walrasian is None:
-                economy = result.economy.walrasian()
+    def complete(
+        self, economy: Economy, variations: Floats, trade_lost: float, time_limit: float
+    ) -> Figures:
+        """The further figures of the equilibrium last moved to, from those that were stored."""
+        if isinstance(walrasian := self._benchmark(economy, time_limit), str):
+            return Figures({}, variations, None, [])
+        volume = (1 - trade_lost) * Comparison(walrasian, walrasian).real_volume
+        incidence = self._incidence(walrasian, variations)
+        return Figures({"real_volume": volume} | incidence.headlines, variations, incidence, [])
+
+    def _benchmark(self, economy: Economy, time_limit: float | None) -> Equilibrium | str:
+        if self._walrasian is None:
+            try:
+                economy = economy.walrasian()
                 self._walrasian = solve_nearby(economy, self._start, time_limit=time_limit)
                 self._is_open = any(open_prices(economy, self._walrasian.outcome))
-        except TokeneqError as error:
-            self._walrasian = f"There is no Walrasian outcome to compare with. {error}"
-        walrasian = self._walrasian
-        return walrasian if isinstance(walrasian, str) else Comparison(result, walrasian)
+            except TokeneqError as error:
+                self._walrasian = f"There is no Walrasian outcome to compare with. {error}"
+        return self._walrasian
+
+    def _incidence(self, walrasian: Equilibrium, variations: Floats) -> Incidence:
+        if self._population is None or self._population[0] is not walrasian:
+            self._population = walrasian, Comparison(walrasian, walrasian).population
+        return Incidence(self._population[1], variations.sum(axis=0))
 
     def critical_rate(self, economy: Economy, changes: Changes) -> float | None:
         """It depends on the tax rates and the tokens only through their pattern."""

@@ -1,21 +1,29 @@
 """Resuming a study that the first release began.
 
 It ran chains of ten in the order of the results, and a row's key held the prices that it started
-from. Walking those chains again finds every row that it finished.
+from. Walking those chains again finds every row that it finished. It had no real volume and no
+incidence, which follow from its figures and a Walrasian equilibrium.
 """
 
 import json
+from contextlib import suppress
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from tokeneq.arrays import Floats
+from tokeneq.errors import TokeneqError
 from tokeneq.io.economies.reading import reads_as_at_first
-from tokeneq.studies.bases import Base
+from tokeneq.studies.bases import Base, arguments_of
+from tokeneq.studies.figures import Figures, Yardstick
 from tokeneq.studies.journal import Journal
 from tokeneq.studies.options import Plan
+from tokeneq.studies.parameters import Changes
+from tokeneq.studies.rows import class_labels, with_figures
 from tokeneq.studies.scenario import WELFARE, Row, Settings, digest, in_order
+from tokeneq.studies.variants import economy_with
 
 _CHAIN_LENGTH, _REVISION = 10, 1
 _KEYS = ("period", "good", "trader")
@@ -29,12 +37,17 @@ def adopt_rows(plan: Plan, settings: Settings, log: Journal) -> None:
         if base is None or base.layout.stated():
             continue
         start, reading = None, [base.hashes, base.decimal, base.encoding]
+        yardstick = Yardstick()
         for count, (place, scenario) in enumerate(alike):
             start = start if count % _CHAIN_LENGTH else None
             changes = in_order(scenario.changes)
             key = digest(_REVISION, reading, changes, settings.described(), start)
             if (stored := log.first_release_row(key)) and _reads_as_at_first(base):
-                log.adopt(place, _converted(stored))
+                row = Row(stored["cells"], True)
+                if "prices" in stored:
+                    figures = _figures(stored, base, scenario.changes, yardstick, settings)
+                    row = _with_tables(row, stored, figures)
+                log.adopt(place, row)
                 start = stored.get("start", start)
 
 
@@ -45,22 +58,36 @@ def _reads_as_at_first(base: Base) -> bool:
     return isinstance(files, bytes) or reads_as_at_first(files, base.decimal, base.encoding)
 
 
-def _converted(stored: dict[str, Any]) -> Row:
-    if "prices" not in stored:
-        return Row(stored["cells"], True)
-    prices, welfare, start = stored["prices"], stored["welfare"], stored["start"]
+def _column(stored: dict[str, Any], name: str) -> Floats:
+    """Of the welfare table, by period and trader."""
+    welfare = stored["welfare"]
+    values = np.array(welfare.get(name, [np.nan] * len(welfare["trader"])), dtype=float)
+    return values.reshape(len(stored["start"]), -1)
+
+
+def _figures(
+    stored: dict[str, Any], base: Base, changes: Changes, yardstick: Yardstick, settings: Settings
+) -> Figures:
+    variations, lost = _column(stored, "equivalent_variation"), stored["cells"].get("trade_lost")
+    if "equivalent_variation" in stored["welfare"]:
+        with suppress(TokeneqError), np.errstate(all="ignore"):
+            economy = economy_with(arguments_of(base)[0], changes)
+            yardstick.move_to(changes, np.array(stored["start"]))
+            lost = np.nan if lost is None else lost
+            return yardstick.complete(economy, variations, lost, settings.time_limit / 2)
+    return Figures({}, variations, None, [])
+
+
+def _with_tables(row: Row, stored: dict[str, Any], figures: Figures) -> Row:
+    start = stored["start"]
     labels = {
         table: {key: stored[table][key] for key in _KEYS if key in stored[table]}
         for table in ("prices", "welfare")
     }
-    absent = [np.nan] * len(welfare["trader"])
     # Infinite seconds, since solving again would not restore what that release's solver knew.
     found = {"solver": stored["solver"], "prices": start, "interest": [0.0] * len(start)}
-    return Row(
-        stored["cells"],
-        True,
-        found | {"seconds": np.inf},
-        json.dumps(labels),
-        np.array(prices["price"], "<f8").tobytes(),
-        np.array([welfare.get(name, absent) for name in WELFARE], "<f8").tobytes(),
+    return with_figures(row, [_column(stored, name) for name in WELFARE[:2]], figures)._replace(
+        found=found | {"seconds": np.inf},
+        labels=json.dumps(labels | class_labels(figures)),
+        prices=np.array(stored["prices"]["price"], "<f8").tobytes(),
     )

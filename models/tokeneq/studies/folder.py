@@ -13,16 +13,19 @@ from typing import Any
 from tokeneq.errors import InputError, InputNote, listed
 from tokeneq.io.tables.writing import replacing, staged
 from tokeneq.studies import journal
+from tokeneq.studies.drawing import FIGURE_FORMATS, figure_names
 from tokeneq.studies.journal import Journal
 from tokeneq.studies.options import Plan, StudyOptions
 from tokeneq.studies.runner import Runner
 from tokeneq.studies.scenario import Settings
 
-RECORD, FIGURE, WORKBOOK = "run.json", "sweep.png", "study"
+RECORD, FIGURE, WORKBOOK = "run.json", "sweep", "study"
 _TABLES = ("results", "prices", "welfare", "quantiles", "indices")
-_OUR_FILES = {RECORD, FIGURE, f"{WORKBOOK}.xlsx"} | {
-    f"{table}.{format}" for table in _TABLES for format in ("csv", "parquet")
+BY_CLASS = ("deciles", "groups")  # the first release had neither, and left their names to the user
+_OUR_FILES = {RECORD, *figure_names(FIGURE, FIGURE_FORMATS), f"{WORKBOOK}.xlsx"} | {
+    f"{table}.{format}" for table in (*_TABLES, *BY_CLASS) for format in ("csv", "parquet")
 }
+_MOST_SCENARIOS_IN_A_SHEET = 95_000  # with up to eleven rows of deciles for each
 _PACKAGES = ("tokeneq", "pyomo", "casadi", "numpy", "pandas", "scipy")
 
 
@@ -35,7 +38,9 @@ def description_of(plan: Plan, options: StudyOptions, settings: Settings) -> dic
     return as_stored
 
 
-def claim(folder: Path, plan: Plan, format: str, description: Mapping[str, Any]) -> Journal:
+def claim(
+    folder: Path, plan: Plan, options: StudyOptions, description: Mapping[str, Any]
+) -> Journal:
     """Open the folder's journal, and clear away an earlier study's files but nothing else."""
 
     def refuse_to_replace(strangers: set[str]) -> None:
@@ -46,7 +51,7 @@ def claim(folder: Path, plan: Plan, format: str, description: Mapping[str, Any])
                     "alone. Move it, or choose another folder."
                 )
 
-    names = _file_names(plan, format)
+    names = _file_names(plan, options)
     if not (folder / journal.FILE_NAME).exists():
         refuse_to_replace(names)
     with staged(folder), ExitStack() as stack:
@@ -63,10 +68,33 @@ def claim(folder: Path, plan: Plan, format: str, description: Mapping[str, Any])
     return log
 
 
-def _file_names(plan: Plan, format: str) -> set[str]:
+def format_of(table: str, plan: Plan, format: str) -> str:
+    """A table too long for a sheet goes beside the workbook."""
+    too_long = table == "deciles" and plan.size > _MOST_SCENARIOS_IN_A_SHEET
+    return "csv" if format == "xlsx" and too_long else format
+
+
+def takes(folder: Path, log: Journal, table: str, format: str) -> bool:
+    """Claim the file of one of `BY_CLASS`, unless it is the user's."""
+    if format == "xlsx":
+        return True
+    if (path := folder / f"{table}.{format}").exists():
+        warnings.warn(
+            f"{path} is not from a study, so it was left alone and the table of {table} was not "
+            "saved. Move it, and the same command saves the table without solving again.",
+            InputNote,
+            stacklevel=5,
+        )
+        return False
+    log.written |= {path.name}
+    return True
+
+
+def _file_names(plan: Plan, options: StudyOptions) -> set[str]:
+    format = options.format
     tables = _TABLES[: 3 if plan.sample is None else 4 + bool(plan.sample.indexed)]
     names = {f"{WORKBOOK}.xlsx"} if format == "xlsx" else {f"{one}.{format}" for one in tables}
-    return names | {RECORD} | ({FIGURE} if plan.drawn else set())
+    return names | {RECORD, *figure_names(FIGURE, options.figure_formats if plan.drawn else ())}
 
 
 def _differences(folder: Path, plan: Plan, description: Mapping[str, Any]) -> list[str]:
@@ -91,7 +119,8 @@ def _wherever_kept(inputs: Mapping[str, str]) -> set[tuple[str, str]]:
 def _set_aside(folder: Path, paths: list[Path], differences: list[str]) -> None:
     aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
     warnings.warn(
-        f"{folder} holds the results of a different study (it differs in {listed(differences)}). "
+        f"{folder} holds the results of a different study (its {RECORD} differs in "
+        f"{listed(differences)}). "
         f"They are moved to {aside}, and this study's replace them.",
         InputNote,
         stacklevel=5,
@@ -101,16 +130,19 @@ def _set_aside(folder: Path, paths: list[Path], differences: list[str]) -> None:
         path.replace(aside / path.name)
 
 
-def write_record(folder: Path, plan: Plan, description: Mapping[str, Any], runner: Runner) -> None:
-    record = {
+def record_of(plan: Plan, description: Mapping[str, Any], runner: Runner) -> dict[str, Any]:
+    return {
         "format_version": journal.FORMAT_VERSION,
         "complete": runner.statuses.total() == plan.size,
-        "statuses": runner.statuses,
+        "statuses": dict(runner.statuses),
         **description,
         "inputs": {**plan.inputs, **runner.inputs},
         "solvers": runner.solvers,
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     }
+
+
+def write_record(folder: Path, record: Mapping[str, Any]) -> None:
     with replacing(folder / RECORD) as path:
         path.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")

@@ -13,22 +13,23 @@ from tokeneq.studies.scenario import Cells, Row
 FILE_NAME = "study.sqlite"
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x746F6B65
-_OF_A_ROW = "cells, found, labels, prices, welfare"
+_OF_LONG_TABLES = "labels, prices, welfare, deciles, groups"
+_OF_A_ROW = f"cells, found, {_OF_LONG_TABLES}"
 _SCHEMA = f"""
     BEGIN EXCLUSIVE;
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE IF NOT EXISTS solved (key TEXT PRIMARY KEY, row TEXT NOT NULL);
     CREATE TABLE IF NOT EXISTS written (name TEXT PRIMARY KEY);
-    CREATE TABLE IF NOT EXISTS finished (key TEXT PRIMARY KEY, {_OF_A_ROW});
+    CREATE TABLE IF NOT EXISTS kept (key TEXT PRIMARY KEY, {_OF_A_ROW});
     CREATE TEMP TABLE adopted (place INTEGER PRIMARY KEY, {_OF_A_ROW});
-    CREATE TEMP TABLE run (place INTEGER PRIMARY KEY, name, cells, labels, prices, welfare);
+    CREATE TEMP TABLE run (place INTEGER PRIMARY KEY, name, cells, {_OF_LONG_TABLES});
     COMMIT;
 """
 
 
 class Journal:
-    """`finished` lasts between runs, by key. `run` holds this run's rows, by place.
+    """`kept` lasts between runs, by key. `run` holds this run's rows, by place.
 
     `solved` is where the first release kept its rows, and `adopted` has those that this run takes.
     """
@@ -80,7 +81,7 @@ class Journal:
         with self._lock:
             stored = self._db.execute(
                 f"SELECT {_OF_A_ROW} FROM adopted WHERE place = ? UNION ALL "
-                f"SELECT {_OF_A_ROW} FROM finished WHERE key = ?",
+                f"SELECT {_OF_A_ROW} FROM kept WHERE key = ?",
                 [place, key],
             ).fetchall()
         if not stored:
@@ -91,7 +92,7 @@ class Journal:
     def record(self, place: int, shown: Cells, row: Row, key: str | None) -> None:
         """With a `key`, later runs may reuse the row."""
         if key is not None:
-            self._insert("finished", key, *_stored(row))
+            self._insert("kept", key, *_stored(row))
         self._insert("run", place, shown["scenario"], json.dumps(row.cells | shown), *row[3:])
 
     def _insert(self, table: str, *values: object) -> None:
@@ -121,9 +122,13 @@ class Journal:
         rows = self._db.execute("SELECT cells FROM run ORDER BY place")
         return (json.loads(cells) for (cells,) in rows)
 
-    def numbers(self) -> Iterator[tuple[str, str, bytes, bytes]]:
-        """For each of those rows: the scenario's name, and the labels, prices and welfare."""
-        return self._db.execute("SELECT name, labels, prices, welfare FROM run ORDER BY place")
+    def numbers(self, table: str) -> Iterator[tuple[str, str, bytes]]:
+        """For each of those rows: the scenario's name, the labels and one long table's numbers."""
+        return self._db.execute(f"SELECT name, labels, {table} FROM run ORDER BY place")
+
+    def has_rows(self, table: str) -> bool:
+        query = f"SELECT 1 FROM run WHERE length({table}) LIMIT 1"
+        return self._db.execute(query).fetchone() is not None
 
     @property
     def written(self) -> set[str]:

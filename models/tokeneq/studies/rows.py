@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import NoMonetaryEquilibrium, TokeneqError
 from tokeneq.studies.bases import arguments_of
 from tokeneq.studies.chain import Chain
-from tokeneq.studies.figures import TOTALS
+from tokeneq.studies.figures import TOTALS, Figures
 from tokeneq.studies.parameters import Changes, real_part
-from tokeneq.studies.scenario import DETAILS, Cells, Row, Task, failed
+from tokeneq.studies.scenario import DETAILS, WELFARE, Cells, Row, Task, failed
 from tokeneq.studies.variants import Variants
 
 # A stored row has neither Ipopt's model nor the traders' bundles. Solving again restores them,
@@ -43,9 +44,9 @@ class _RowSolver:
     def __init__(self, task: Task) -> None:
         self._base, self._limit = task.base, task.settings.time_limit
         self._chain = Chain(task.settings)
-        self._labels: dict[bytes, str] = {}
+        self._labels: dict[tuple[bytes, int], str] = {}
         self._utilities_before: tuple[object, list[Floats]] = None, []
-        self._real: tuple[Floats, Row] | None = None
+        self._real: tuple[Floats, Row, Figures] | None = None
 
     @cached_property
     def _variants(self) -> Variants:
@@ -81,8 +82,8 @@ class _RowSolver:
         # A point that was only rescaled has the holdings of the last, and so its real figures.
         if self._real is None or self._real[0] is not outcome.holdings:
             time_left = max(began + self._limit - now, 1e-3)
-            self._real = outcome.holdings, self._real_part_of(result, changes, time_left)
-        real, listed = self._real[1], _listed(result.economy)
+            self._real = outcome.holdings, *self._real_part_of(result, changes, time_left)
+        (_, real, figures), listed = self._real, _listed(result.economy)
         found = {
             "solver": result.solver._asdict(),
             "prices": outcome.prices.tolist(),
@@ -92,11 +93,11 @@ class _RowSolver:
         return real._replace(
             cells=real.cells | {name: getattr(result, name) for name in (*TOTALS, *DETAILS[1:])},
             found=found,
-            labels=self._labels_of(result, listed.tobytes()),
+            labels=self._labels_of(result, figures, (listed.tobytes(), len(real.deciles))),
             prices=outcome.prices[listed].astype("<f8").tobytes(),
         )
 
-    def _real_part_of(self, result: Equilibrium, changes: Changes, time_left: float) -> Row:
+    def _real_part_of(self, result: Equilibrium, changes: Changes, time_left: float) -> tuple[Row, Figures]:
         yardstick, markets = self._chain.yardstick, result.economy.markets
         figures = yardstick.measure(result, time_left / 2)
         cells = {
@@ -107,17 +108,32 @@ class _RowSolver:
         if self._utilities_before[0] != (real := real_part(changes)):
             self._utilities_before = real, [one.utilities(one.endowments) for one in markets]
         after = list(map(Market.utilities, markets, result.outcome.holdings))
-        welfare = np.array([self._utilities_before[1], after, figures.variations], "<f8")
-        return Row(cells | figures.effects, True, welfare=welfare.tobytes())
+        return with_figures(Row(cells, True), [self._utilities_before[1], after], figures), figures
 
-    def _labels_of(self, result: Equilibrium, listed: bytes) -> str:
-        """They change only with the goods on offer."""
-        if listed not in self._labels:
+    def _labels_of(self, result: Equilibrium, figures: Figures, key: tuple[bytes, int]) -> str:
+        """They change only with the goods on offer, and with whether some have no wealth."""
+        if key not in self._labels:
             economy = result.economy
             indexes = {"prices": result.prices.index, "welfare": economy.dated(economy.traders)}
             frames = {name: index.to_frame().to_dict("list") for name, index in indexes.items()}
-            self._labels[listed] = json.dumps(frames)
-        return self._labels[listed]
+            self._labels[key] = json.dumps(frames | class_labels(figures))
+        return self._labels[key]
+
+
+def with_figures(row: Row, utilities: list[Any], figures: Figures) -> Row:
+    """`utilities` are those before and after trade, by period and trader."""
+    welfare = np.empty((len(WELFARE), *figures.variations.shape), "<f8")
+    welfare[:2], welfare[2], welfare[3] = utilities, figures.variations, figures.ev_shares
+    row = row._replace(cells=row.cells | figures.cells, welfare=welfare.tobytes())
+    if figures.incidence is None:
+        return row
+    deciles, groups = (one.astype("<f8").tobytes() for one in figures.incidence.figures.values())
+    return row._replace(deciles=deciles, groups=groups)
+
+
+def class_labels(figures: Figures) -> dict[str, Any]:
+    classes = figures.incidence.population.classes if figures.incidence else {}
+    return {f"{kind}s": {kind: one.labels} for kind, one in classes.items()}
 
 
 def _listed(economy: Economy) -> Flags:

@@ -11,7 +11,7 @@ from tokeneq.studies.parameters import Changes
 
 Cells = dict[str, Any]
 DETAILS = ("critical_tax_rate", "method", "iterations", "max_residual")
-WELFARE = ("utility_before", "utility_after", "equivalent_variation")
+WELFARE = ("utility_before", "utility_after", "equivalent_variation", "ev_share")
 # Studies resume across releases. Raise this only when stored rows are known to be wrong.
 _RESULTS_REVISION = 1
 
@@ -49,9 +49,11 @@ class Row(NamedTuple):
     cells: Cells
     lasting: bool  # whether resuming keeps it; a time-out or a crash is tried again
     found: Cells | None = None  # of an equilibrium: solver, prices, interest and seconds
-    labels: str = ""  # JSON: for `prices` and `welfare`, the columns that name their rows
+    labels: str = ""  # JSON: for each of the long tables, the columns that name its rows
     prices: bytes = b""  # little-endian doubles
     welfare: bytes = b""  # the same, one column of WELFARE after another
+    deciles: bytes = b""  # likewise
+    groups: bytes = b""
 
 
 def failed(status: str, message: str, lasting: bool = False) -> Row:

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import joblib
 import pandas as pd
 
-from tokeneq.io.tables.writing import Blocks, replacing, staged, write_tables
+from tokeneq.io.tables.writing import Blocks, staged, write_tables
 from tokeneq.solvers.joint.routes.interface import as_text
 from tokeneq.studies import folder as files
 from tokeneq.studies.cluster import ClusterWorkers
+from tokeneq.studies.drawing import draw_study, figure_names
 from tokeneq.studies.first_release import adopt_rows
 from tokeneq.studies.journal import Journal
 from tokeneq.studies.options import Plan, StudyOptions
+from tokeneq.studies.result import Study, logged, study_of
 from tokeneq.studies.runner import Runner
 from tokeneq.studies.scenario import Settings
 from tokeneq.studies.tables import tables_of
@@ -33,19 +35,6 @@ class Tally(NamedTuple):
         return self.statuses.keys() <= {"equilibrium", "no_monetary_equilibrium"}
 
 
-class _Tables(NamedTuple):
-    results: pd.DataFrame  # a row for each scenario
-    prices: pd.DataFrame
-    welfare: pd.DataFrame
-
-
-class Study(_Tables):
-    """Unpacks as results, prices and welfare. A sample has the two further tables."""
-
-    quantiles: pd.DataFrame | None = None
-    indices: pd.DataFrame | None = None  # Sobol's, if they were asked for
-
-
 def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Study | None]:
     """Without `load` the tables only go to the folder, and memory stays flat."""
     settings = Settings(
@@ -59,8 +48,8 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
         folder = Path(options.out or stack.enter_context(tempfile.TemporaryDirectory()))
         workers = stack.enter_context(closing(_workers(options)))
         description = files.description_of(plan, options, settings)
-        log = stack.enter_context(closing(files.claim(folder, plan, options.format, description)))
-        runner, summaries = Runner(log, settings, workers), {}
+        log = stack.enter_context(closing(files.claim(folder, plan, options, description)))
+        runner, summaries = Runner(log, settings, workers), dict[str, pd.DataFrame]()
 
         def report(finished: int) -> None:
             if options.out is not None and plan.drawn:  # while the workers are busy anyway
@@ -68,21 +57,27 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
             if options.progress is not None:
                 options.progress(finished, plan.size)
 
-        files.write_record(folder, plan, description, runner)
+        def tables() -> dict[str, Blocks]:
+            long = tables_of(plan, log, runner.dated)
+            return long | {name: [table] for name, table in summaries.items()}
+
+        files.write_record(folder, files.record_of(plan, description, runner))
         try:
             adopt_rows(plan, settings, log)
             runner.run(((place, plan.scenario_at(place)) for place in plan.order), report)
             summaries = uncertainty_tables(plan.sample, log) if plan.sample else {}
         finally:
             log.commit()
+            record = files.record_of(plan, description, runner)
             if options.out is not None:
-                _write_outputs(folder, plan, options.format, log, runner, summaries)
-                files.write_record(folder, plan, description, runner)
+                record["tables"] = _write_tables(folder, plan, options.format, log, tables())
+                if plan.drawn and options.figure_formats and record["complete"]:
+                    _draw(folder, plan, options, tables()["results"])
+                files.write_record(folder, record)
         study = None
         if load:
-            tables = tables_of(plan, log, runner.dated).values()
-            study = Study(*(pd.concat(blocks, ignore_index=True) for blocks in tables))
-            study.quantiles, study.indices = summaries.get("quantiles"), summaries.get("indices")
+            whole = {name: pd.concat(one, ignore_index=True) for name, one in tables().items()}
+            study = study_of(whole, record)
         return Tally(dict(runner.statuses), runner.reused), study
 
 
@@ -103,23 +98,28 @@ def _named_ipopt(options: StudyOptions) -> str | None:
     return str(options.ipopt_executable)
 
 
-def _write_outputs(
-    folder: Path,
-    plan: Plan,
-    format: str,
-    log: Journal,
-    runner: Runner,
-    summaries: dict[str, pd.DataFrame],
-) -> None:
-    tables: dict[str, Blocks] = tables_of(plan, log, runner.dated)
-    tables |= {name: [table] for name, table in summaries.items()}
+def _write_tables(
+    folder: Path, plan: Plan, format: str, log: Journal, tables: dict[str, Blocks]
+) -> list[str]:
+    """Returns the names of those that were saved."""
+    by_format: dict[str, dict[str, Blocks]] = {}
+    for name, blocks in tables.items():
+        own = files.format_of(name, plan, format)
+        if name not in files.BY_CLASS or (
+            log.has_rows(name) and files.takes(folder, log, name, own)
+        ):
+            by_format.setdefault(own, {})[name] = blocks
     with staged(folder) as scratch:
-        for name in write_tables(tables, scratch, format, files.WORKBOOK):
-            (scratch / name).replace(folder / name)
-    if plan.drawn and runner.statuses.total() == plan.size:
-        from tokeneq.plots.studies import MEASURES, sweep_figure
+        for own, some in by_format.items():
+            for name in write_tables(some, scratch, own, files.WORKBOOK):
+                (scratch / name).replace(folder / name)
+    return [name for some in by_format.values() for name in some]
 
-        blocks = tables_of(plan, log, runner.dated)["results"]
-        results = pd.concat(block[[*plan.drawn, "status", *MEASURES]] for block in blocks)
-        with replacing(folder / files.FIGURE) as path:
-            sweep_figure(results, plan.drawn).savefig(path)
+
+def _draw(folder: Path, plan: Plan, options: StudyOptions, results: Blocks) -> None:
+    names = figure_names(files.FIGURE, options.figure_formats)
+    table = pd.concat((block.drop(columns="message") for block in results), ignore_index=True)
+    with staged(folder) as scratch:
+        draw_study(table, plan.drawn, logged(plan.record), [scratch / name for name in names])
+        for name in names:
+            (scratch / name).replace(folder / name)

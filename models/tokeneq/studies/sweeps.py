@@ -12,8 +12,9 @@ from tokeneq.studies.bases import Base, arguments_of
 from tokeneq.studies.options import Plan, Sample, StudyOptions
 from tokeneq.studies.parameters import names_of
 from tokeneq.studies.points import points_of
+from tokeneq.studies.result import Study
 from tokeneq.studies.scenario import Scenario
-from tokeneq.studies.study import Study, run_study
+from tokeneq.studies.study import run_study
 from tokeneq.studies.variants import economy_with
 
 
@@ -27,16 +28,32 @@ def sweep(
     indices: bool = False,
     **options: Any,
 ) -> Study:
-    """Solve at every combination of values, or at a seeded `lhs` or `sobol` sample of `points`.
+    """Solve one economy at every combination of some parameters' values, or at a sample of them.
 
-    `vary` gives each parameter a list, or text such as `0.01:1.2:50` or `0.01:1:20:log`. For a
-    sample the text is `LOW:HIGH` or `LOW:HIGH:log`. `options` are those of StudyOptions.
+    Args:
+        economy: An economy, or the path of its tables.
+        vary: By parameter, such as `"tax_rate"` or `"endowment[A,apples]"`, a list of values or
+            text: `"0.01:1.2:50"` for 50 even steps, `"0.01:1:20:log"` for steps in logs, and for a
+            sample `"LOW:HIGH"` or `"LOW:HIGH:log"`. Rates are fractions, or text such as `"5%"`.
+        sample: `"lhs"` or `"sobol"`, to draw points in place of a grid. The study then has the
+            `quantiles` of each outcome.
+        points: The size of the sample.
+        seed: That of the sample.
+        indices: With a Sobol sample, whether to find the share of each outcome's variance that each
+            parameter explains. That takes `points` × (parameters + 2) solves.
+        **options: Those of `StudyOptions`, such as `out` and `jobs`.
 
-    A sample also gives the `quantiles` of each outcome. With `indices`, a Sobol sample gives the
-    share of each outcome's variance that each parameter explains, at the cost of
-    `points` × (parameters + 2) solves. Example:
+    Returns:
+        The study. A point without an equilibrium is no error: its `status` and `message` say why.
 
-        sweep(economy, {"elasticity": "1:3", "tokens": "4:8"}, sample="sobol", points=64).quantiles
+    Raises:
+        InputError: If the economy, a parameter or an option is invalid.
+
+    Examples:
+        >>> import tokeneq
+        >>> study = tokeneq.sweep(tokeneq.example("paper/tokens"), {"tax_rate": [0.2, 1.2]})
+        >>> study.results["status"].tolist()
+        ['equilibrium', 'no_monetary_equilibrium']
     """
     chosen = StudyOptions(**options)
     plan = sweep_plan(economy, vary, sample, points, seed, chosen, indices)

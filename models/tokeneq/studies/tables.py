@@ -9,34 +9,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tokeneq.io.economies.schema import POLICY
+from tokeneq.analysis.incidence.population import OF_A_CLASS
 from tokeneq.io.tables.writing import Blocks
-from tokeneq.studies.figures import FIGURES
+from tokeneq.studies.columns import type_of, typed
+from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES
 from tokeneq.studies.journal import Journal
 from tokeneq.studies.options import Plan
 from tokeneq.studies.scenario import DETAILS, WELFARE
 
-_TEXT = {"scenario", "economy", "status", "message", "method", "period", "trader", "good"}
-_TEXT |= {name for name, field in POLICY.items() if not field.is_number}
-_ROWS_PER_BLOCK = 2000
+# By long table: what names a row within a scenario, and the columns of numbers.
+LONG_TABLES = {
+    "prices": ("good", ("price",)),
+    "welfare": ("trader", WELFARE),
+    "deciles": ("decile", OF_A_CLASS),
+    "groups": ("group", OF_A_CLASS),
+}
+_ROWS_PER_BLOCK, _ROWS_PER_LONG_BLOCK = 2000, 10_000
 
 
 def tables_of(plan: Plan, log: Journal, dated: bool) -> dict[str, Blocks]:
     given = ["scenario", *plan.headings, "tax_rate", "tokens", "status", "message"]
-    period = ["period"] * dated
-    return {
-        "results": _results(log, [*dict.fromkeys(given), *FIGURES, *DETAILS]),
-        "prices": _long(log, "prices", [*period, "good"], ("price",)),
-        "welfare": _long(log, "welfare", [*period, "trader"], WELFARE),
+    headings = [*dict.fromkeys(given), *FIGURES, *DETAILS, *FURTHER_FIGURES]
+    return {"results": _results(log, headings)} | {
+        name: _long(log, name, ["period"] * (dated and key in ("good", "trader")) + [key], numbers)
+        for name, (key, numbers) in LONG_TABLES.items()
     }
 
 
 def _results(log: Journal, headings: list[str]) -> Iterator[pd.DataFrame]:
-    types: dict[str, Any] = {name: "string" if name in _TEXT else float for name in headings}
     rows = log.cells()
     while True:
         block = list(islice(rows, _ROWS_PER_BLOCK))
-        yield pd.DataFrame(block, columns=headings).astype(types | {"iterations": "Int64"})
+        yield typed(pd.DataFrame(block, columns=headings))
         if len(block) < _ROWS_PER_BLOCK:
             return
 
@@ -51,21 +55,20 @@ def _long(
 ) -> Iterator[pd.DataFrame]:
     def block() -> pd.DataFrame:
         numbers = np.hstack([np.zeros((len(headings), 0)), *parts])
-        texts = {key: pd.array(column, dtype="string") for key, column in names.items()}
-        return pd.DataFrame(texts | dict(zip(headings, numbers, strict=True)))
+        columns = {key: pd.Series(column, dtype=type_of(key)) for key, column in names.items()}
+        return pd.DataFrame(columns | dict(zip(headings, numbers, strict=True)))
 
-    names: dict[str, list[str | None]] = {key: [] for key in ("scenario", *keys)}
+    names: dict[str, list[Any]] = {key: [] for key in ("scenario", *keys)}
     parts: list[Any] = []
-    for scenario, labels, prices, welfare in log.numbers():
-        if not labels:
+    for scenario, labels, values in log.numbers(table):
+        if not values:
             continue
-        values = np.frombuffer(prices if table == "prices" else welfare, "<f8")
-        parts.append(values.reshape(len(headings), -1))
+        parts.append(np.frombuffer(values, "<f8").reshape(len(headings), -1))
         size = parts[-1].shape[1]
         names["scenario"] += [scenario] * size
         for key in keys:  # a batch may mix economies with periods and without
             names[key] += _parsed(labels)[table].get(key) or [None] * size
-        if len(names["scenario"]) >= _ROWS_PER_BLOCK:
+        if len(names["scenario"]) >= _ROWS_PER_LONG_BLOCK:
             yield block()
             names, parts = {key: [] for key in names}, []
     yield block()

@@ -75,7 +75,7 @@ def _sobol(samples: Floats) -> Floats:
 
 
 def _note_gaps(log: Journal, sample: Sample) -> None:
-    solved = [bool(labels) for _, labels, _, _ in log.numbers()]
+    solved = [bool(labels) for _, labels, _ in log.numbers("prices")]
     if not all(solved):
         warnings.warn(
             f"{solved.count(False):,} of the {len(solved):,} points gave no equilibrium. The "

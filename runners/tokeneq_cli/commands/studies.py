@@ -12,6 +12,10 @@ from tokeneq_cli import options
 if TYPE_CHECKING:
     from tokeneq.studies.options import Plan, StudyOptions
 
+figure_formats = click.option(
+    "--figure-format", "figure_formats", type=options.words("png", "pdf", "svg"), multiple=True,
+    default=["png"], show_default=True, help="Of the figure. Give it again for another.",
+)  # fmt: skip
 _shared = options.together(
     click.option(
         "--out", type=options.PATH, metavar="DIR", required=True, help="Use it again to resume."
@@ -74,6 +78,7 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
 @click.option("--seed", default=0, show_default=True, help="The seed of the sample.")
 @click.option("--indices", is_flag=True, help="Sobol indices, from a sobol sample.")
 @options.policy
+@figure_formats
 @_shared
 def sweep(
     path: Path,

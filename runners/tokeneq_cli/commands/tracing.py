@@ -8,6 +8,7 @@ import click
 import tokeneq
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq_cli import options
+from tokeneq_cli.commands.studies import figure_formats
 
 
 @click.command()
@@ -29,6 +30,7 @@ from tokeneq_cli import options
 @options.ipopt_option
 @options.ipopt_executable
 @options.table_format
+@figure_formats
 def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) -> None:
     """Follow an equilibrium along one parameter, through folds, to the end of its branch."""
     from tokeneq.studies.tracing.result import replaceable_files
@@ -37,9 +39,10 @@ def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) ->
     name, _, span = vary[0].rpartition("=")
     if len(vary) > 1 or not name:
         raise InputError("A trace takes one --vary, as NAME=LOW:HIGH. A sweep can take several.")
-    if out is not None:
-        replaceable_files(out, format)
+    figures = given.pop("figure_formats")
     economy = options.read(_completed(given, name, span))
+    if out is not None:
+        replaceable_files(out, format, figures, economy.groups is not None)
     settings = ("method", "kinks", "time_limit", "ipopt_options", "ipopt_executable")
     with display.activity() as show:
         traced = tokeneq.trace(
@@ -52,7 +55,7 @@ def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) ->
     for note in traced.notes:
         display.say(f"Note: {note}")
     if out is not None:
-        traced.write(out, format)
+        traced.write(out, format, figures)
         display.say(f"The path is in {out}.")
     if traced.ending.reason == "unfinished":
         raise SystemExit(EquilibriumNotFound.exit_code)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tokeneq.errors import InputError, NoMonetaryEquilibrium
+from tokeneq.percentages import value_of
 from tokeneq.solvers.solve import refuse_if_disproved
 from tokeneq.studies.tracing.branch import MOST_TRIES, Branch
 from tokeneq.studies.tracing.events import Walk
@@ -19,7 +20,7 @@ class Ending(NamedTuple):
 def ending_of(branch: Branch, walk: Walk) -> Ending:
     place = walk.last.place
     value = branch.value(place)
-    at = f"{branch.parameter} = {value:.7g}"
+    at = f"{branch.parameter} = {value_of(branch.parameter, value, 7)}"
     if walk.out_of_time or branch.tries >= MOST_TRIES:
         limit = "the time limit" if walk.out_of_time else f"its limit of {MOST_TRIES:,} solves"
         return Ending(value, "unfinished", f"The trace stopped at {at}, on reaching {limit}.")
@@ -39,8 +40,8 @@ def ending_of(branch: Branch, walk: Walk) -> Ending:
             value,
             "not_found",
             f"The branch was lost at {at}. There is an equilibrium at "
-            f"{branch.value(walk.beyond.place):.7g}, but no path to it was found. Trace again "
-            "from there.",
+            f"{value_of(branch.parameter, branch.value(walk.beyond.place), 7)}, but no path to it "
+            "was found. Trace again from there.",
         )
     return Ending(
         value,

@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.stability import quick_stability
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.errors import EquilibriumNotFound, InputError
 from tokeneq.io.economies.reading import read_economy
+from tokeneq.percentages import value_of
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.search.state import OutOfTime, Search
-from tokeneq.studies.figures import FIGURES, TOTALS, Yardstick
+from tokeneq.studies.columns import typed
+from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES, TOTALS, Figures, Yardstick
 from tokeneq.studies.parameters import Parameter, names_of
 from tokeneq.studies.spans import span_of
 from tokeneq.studies.tracing import kinks as kink_search
 from tokeneq.studies.tracing.branch import FIRST_STEP, Branch
 from tokeneq.studies.tracing.endings import ending_of
 from tokeneq.studies.tracing.events import Walk
-from tokeneq.studies.tracing.result import Trace
+from tokeneq.studies.tracing.result import GAINS, Trace
 
 _OF_A_SWITCH = ("trader", "good", "before", "after")
 
@@ -42,12 +45,35 @@ def trace(
 ) -> Trace:
     """Follow an equilibrium along one parameter, through the folds at which a sweep would jump.
 
-    `vary` names one parameter as `sweep` does, and gives it `LOW:HIGH`, `LOW:HIGH:log` or a pair.
-    The path sets out from the first number, at the equilibrium that `solve` finds from `start`.
-    `kinks` says whether to find where traders change sides; by default that is done for up to
-    100 trader-good pairs. `time_limit` is in seconds, for the whole trace. Example:
+    Args:
+        economy: An economy, or the path of its tables.
+        vary: One parameter, named as for `sweep`, with a pair of numbers or the text `"LOW:HIGH"`
+            or `"LOW:HIGH:log"`. The path sets out from the first number. Rates are fractions.
+        method: `"auto"`, `"newton"` or `"ipopt"`.
+        start: Prices from which to seek the first equilibrium, as for `solve`.
+        kinks: Whether to find where traders start or stop trading a good. By default that is done
+            for up to 100 trader-good pairs.
+        time_limit: The most seconds for the whole trace.
+        ipopt_options: Ipopt's own options, by name.
+        ipopt_executable: Which Ipopt to use.
+        log: A file to which the solvers write their progress.
+        progress: Is called with a few words on each stage.
 
-        trace(example("three-equilibria"), {"endowment[t1,g1]": (0.9, 1.1)}).folds
+    Returns:
+        The path, as far as it could be followed. Its `ending` says why it goes no further.
+
+    Raises:
+        InputError: If the economy, the parameter or its span is invalid.
+        NoMonetaryEquilibrium: If no first equilibrium was found, and it is proved that there is
+            none at the start.
+        EquilibriumNotFound: If no first equilibrium was found, and nothing was proved.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.example("three-equilibria")
+        >>> traced = tokeneq.trace(economy, {"endowment[t1,g1]": (0.9, 1.1)}, kinks=False)
+        >>> [round(fold, 4) for fold in traced.folds]
+        [1.0022, 0.9978]
     """
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError("A trace varies exactly one parameter, such as {'tax_rate': '0.1:1.2'}.")
@@ -74,6 +100,27 @@ class _Row(NamedTuple):
     prices: "pd.Series[float]"
     switches: tuple[dict[str, str], ...]
     notes: list[str]
+    gains: dict[str, tuple[Any, Floats]]  # by table of GAINS: its names, and its columns of numbers
+
+
+def _gains(economy: Economy, figures: Figures) -> dict[str, tuple[Any, Floats]]:
+    if (incidence := figures.incidence) is None:
+        return {}
+    gains = {"welfare": (economy.traders, np.array([incidence.gains, figures.ev_shares]))}
+    return gains | {
+        f"{kind}s": (classes.labels, incidence.figures[kind])
+        for kind, classes in incidence.population.classes.items()
+    }
+
+
+def _table_of_gains(rows: list[_Row], table: str) -> pd.DataFrame:
+    _, kind, *headings = GAINS[table]
+    parts = {step: row.gains[table] for step, row in enumerate(rows, 1) if row.gains}
+    steps = np.repeat(list(parts), [len(names) for names, _ in parts.values()])
+    names = [name for names, _ in parts.values() for name in names]
+    numbers = np.hstack([np.zeros((len(headings), 0)), *(part[1] for part in parts.values())])
+    columns = {"step": steps, kind: names} | dict(zip(headings, numbers, strict=True))
+    return typed(pd.DataFrame(columns))
 
 
 def _rows(branch: Branch, walk: Walk) -> list[_Row]:
@@ -89,7 +136,8 @@ def _rows(branch: Branch, walk: Walk) -> list[_Row]:
         }
         totals = {name: getattr(result, name) for name in TOTALS}
         notes = [*result.notes, *figures.notes]
-        rows.append(_Row(cells | totals | figures.effects, result.prices, switches, notes))
+        gains = _gains(result.economy, figures)
+        rows.append(_Row(cells | totals | figures.cells, result.prices, switches, notes, gains))
     return rows
 
 
@@ -102,7 +150,8 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
     first, obstacle = branch.first_point(start)
     name, rows, notes = str(branch.parameter), list[_Row](), []
     if obstacle is not None:
-        notes.append(f"The path does not start at {name} = {branch.span.low:g}. {obstacle}")
+        low = value_of(name, branch.span.low, 6)
+        notes.append(f"The path does not start at {name} = {low}. {obstacle}")
     if first.place > FIRST_STEP:
         back = Walk(branch, first, -1.0, find_kinks)
         rows = [_reversed(row) for row in _rows(branch, back)[:0:-1]]
@@ -110,8 +159,8 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
     walk = Walk(branch, first, 1.0, find_kinks)
     rows += _rows(branch, walk)
     steps = pd.RangeIndex(1, len(rows) + 1, name="step")
-    headings = [name, "event", "stable", *FIGURES, "max_residual"]
-    path = pd.DataFrame([row.cells for row in rows], steps, headings).astype({"stable": "boolean"})
+    headings = [name, "event", "stable", *FIGURES, "max_residual", *FURTHER_FIGURES]
+    path = pd.DataFrame([row.cells for row in rows], steps, headings)
     economy = first.result.economy
     switches = pd.DataFrame(
         [
@@ -124,19 +173,21 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
     one_rate = name == "tax_rate" and economy.good_table["tax_rate"].isna().all()
     return Trace(
         name,
-        path.reset_index(),
-        pd.concat([row.prices for row in rows], keys=steps).reset_index(),
-        switches if find_kinks else None,
+        typed(path.reset_index()),
+        typed(pd.concat([row.prices for row in rows], keys=steps).reset_index()),
+        typed(switches) if find_kinks else None,
         ending_of(branch, walk),
         critical_tax_rate(economy) if one_rate else None,
         [*notes, *_on_jumps(name, walk), *_on_branch_points(rows), *_notes_of(rows)],
+        branch.span.logged,
+        **{table: _table_of_gains(rows, table) for table in GAINS},
     )
 
 
 def _on_jumps(name: str, walk: Walk) -> list[str]:
     return [
-        f"Prices jump at {name} = {value:.7g}. The paths on both sides end at that value, which "
-        "probably has a whole range of equilibria. Its two ends are marked as kinks."
+        f"Prices jump at {name} = {value_of(name, value, 7)}. The paths on both sides end at that "
+        "value, which probably has a whole range of equilibria. Its two ends are marked as kinks."
         for value in walk.jumps
     ]
 

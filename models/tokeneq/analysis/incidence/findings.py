@@ -1,0 +1,87 @@
+"""Who gains and who loses, in sentences."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tokeneq.analysis.incidence.ranking import leaders
+from tokeneq.errors import listed
+from tokeneq.percentages import percent
+
+if TYPE_CHECKING:
+    from tokeneq.analysis.incidence import Incidence
+
+
+def findings_on(incidence: "Incidence") -> Iterator[str]:
+    gains, headlines = incidence.gains, incidence.headlines
+    if np.isnan(gains).all():
+        yield "Who gains and who loses is not known."
+        return
+    if not gains.any():
+        yield "Nobody gains or loses against Walrasian exchange."
+        return
+    if is_known := not np.isnan(gains).any():
+        gaining, losing = headlines["share_gaining"], headlines["share_losing"]
+        yield f"Against Walrasian exchange, {_who(gaining, 'gain')} and {_who(losing, 'lose')}."
+    among = "" if is_known else " among those whose gain is known"
+    for sign, role in ((1, "winner"), (-1, "loser")):
+        if chief := _chief(incidence, sign):
+            yield f"The chief {role}{among} is {chief}."
+    poorest, richest = headlines["poorest_ev_share"], headlines["richest_ev_share"]
+    if not math.isnan(poorest + richest):
+        yield f"The poorest tenth {_change(poorest)}, and the richest tenth {_change(richest)}."
+    groups = incidence.by_group["ev_share"].dropna().sort_index().round(12)
+    if len(groups) > 1 and percent(groups.max(), 3) == percent(groups.min(), 3):
+        yield f"The groups fare alike: each {_change(groups.max())}."
+    elif len(groups) > 1:
+        best, worst = str(groups.idxmax()), str(groups.idxmin())
+        yield (
+            f"Of the groups, {best!r} fares best and {_change(groups[best])}; "
+            f"{worst!r} fares worst and {_change(groups[worst])}."
+        )
+
+
+def _who(share: float, verb: str) -> str:
+    if share in (0, 1):
+        return f"{'everybody' if share else 'nobody'} {verb}s"
+    return f"{percent(share, 3)} of the population {verb}s"
+
+
+def _change(share: float) -> str:
+    if share == 0:
+        return "neither gains nor loses"
+    return f"{'gains' if share > 0 else 'loses'} {percent(abs(share), 3)} of its wealth"
+
+
+def _chief(incidence: "Incidence", sign: int) -> str:
+    population, gains = incidence.population, incidence.gains
+    found = leaders(population, sign * gains, 1)
+    if not found.places:
+        return ""
+    [place], others = found.places, found.joint_first - 1
+    name, wealth = population.economy.name_of("trader", place), population.wealth[place]
+    tie = f" (level with {others:,} other trader{'s' * (others > 1)})" * (others > 0)
+    kind = "gain" if sign > 0 else "loss"
+    if not wealth:
+        return f"{name!r}{tie}, with no wealth and a {kind} of {abs(gains[place]):,.4g} per member"
+    return f"{name!r}{tie}, with a {kind} worth {percent(abs(gains[place]) / wealth, 3)} of wealth"
+
+
+def notes_on(incidence: "Incidence") -> Iterator[str]:
+    population = incidence.population
+    traders, has_wealth = population.economy.axes[1], population.wealth > 0
+    if not has_wealth.all():
+        names = listed(map(traders.name, np.flatnonzero(~has_wealth).tolist()))
+        yield (
+            f"No share of wealth is given for {names}, who own nothing of value. They are shown "
+            "apart, as decile 0, and the ten deciles divide everyone else."
+        )
+    if np.isnan(incidence.gains).any():
+        yield "A figure is blank if it covers a trader whose equivalent variation was not found."
+    if (types := int(has_wealth.sum())) < 10:
+        yield (
+            f"With only {types} type{'s' * (types != 1)} of trader, a type's members are spread "
+            "over several deciles, which then show the same figures."
+        )

@@ -1,0 +1,75 @@
+"""What a study's folder and a trace's have in common: a record, and long tables beside one main."""
+
+import json
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tokeneq.errors import InputError, listed
+from tokeneq.studies.saved_tables import SavedTables
+
+_NEWEST_FORMAT = 1
+# By a file that shows what a folder holds: what that is, and what opens it.
+_SIGNS = {
+    "run.json": ("a study", "read_study"),
+    "trace.json": ("a trace", "read_trace"),
+    "summary.json": ("the result of one solve", "read_result"),
+    "endowments.*": ("an economy", "read_economy"),
+}
+
+
+def folder_at(path: Any, name: str) -> Path:
+    """The folder at `path`, or that of the file there, if it has the record called `name`."""
+    folder = Path(path)
+    if folder.is_file() and (folder.parent / name).exists():
+        folder = folder.parent
+    if not folder.is_dir():
+        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
+    return folder
+
+
+def read_record(folder: Path, name: str, commands: Collection[str]) -> dict[str, Any]:
+    wanted, path = _SIGNS[name][0], folder / name
+    if not path.exists():
+        for sign, (found, reader) in _SIGNS.items():
+            if any(folder.glob(sign)):
+                raise InputError(f"{folder} holds {found}, not {wanted}. Open it with {reader}.")
+        raise InputError(f"{folder} does not hold {wanted}: it has no {name}.")
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
+    if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
+        raise InputError(f"{path} is not the record of {wanted} by tokeneq.")
+    if record["format_version"] > _NEWEST_FORMAT:
+        raise InputError(f"{path} was written by a newer tokeneq. Upgrade to open it.")
+    require_entries(path, record, command=str)
+    if record["command"] not in commands:
+        raise InputError(f"{path} is not the record of {wanted} by tokeneq.")
+    return record
+
+
+def require_entries(path: Path, record: dict[str, Any], **kinds: Any) -> None:
+    for entry, kind in kinds.items():
+        if not isinstance(record.get(entry), kind):
+            raise InputError(f"{path} is damaged: its entry {entry!r} is missing or altered.")
+
+
+def long_table(
+    tables: SavedTables, name: str, headings: Sequence[str], keys: "pd.Series[Any]"
+) -> pd.DataFrame:
+    """It must have rows for just the scenarios or steps in `keys`, or it has been cut or mixed."""
+    table, key = tables.read(name, headings), str(keys.name)
+    own, expected = pd.Index(table[key].unique()), pd.Index(keys)
+    for odd, fault in (
+        (own.difference(expected), "has rows that do not belong, for"),
+        (expected.difference(own), "has no rows for"),
+    ):
+        if len(odd):
+            raise InputError(
+                f"{tables.folder}: the table {name!r} {fault} the {key} {listed(odd)}. It has been "
+                "edited, or is from another run."
+            )
+    return table

@@ -1,0 +1,69 @@
+"""Opening a saved trace, from its folder alone and without changing it."""
+
+import math
+import warnings
+from numbers import Real
+from pathlib import Path
+
+from tokeneq.errors import InputError, InputNote
+from tokeneq.studies.columns import empty_table
+from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES
+from tokeneq.studies.saved_folders import folder_at, long_table, read_record, require_entries
+from tokeneq.studies.saved_tables import SavedTables
+from tokeneq.studies.tracing.endings import Ending
+from tokeneq.studies.tracing.result import GAINS, RECORD, WORKBOOK, Trace
+
+
+def read_trace(folder: str | Path) -> Trace:
+    """Open what `Trace.write` or `tokeneq trace --out` saved, without tracing again.
+
+    Nothing is solved, checked or written. A trace that ran out of time opens as far as it got,
+    and an `InputNote` says so.
+
+    Args:
+        folder: The folder with `trace.json`.
+
+    Returns:
+        The trace as it was saved.
+
+    Raises:
+        InputError: If the folder holds something else, or a table is missing or damaged.
+
+    Examples:
+        >>> import tokeneq
+        >>> traced = tokeneq.trace(tokeneq.example("paper/tokens"), {"tax_rate": (0.2, 0.3)})
+        >>> traced.write("by-rate", figure_formats=[])
+        >>> tokeneq.read_trace("by-rate").parameter
+        'tax_rate'
+    """
+    folder = folder_at(folder, RECORD)
+    record, saved = read_record(folder, RECORD, ["trace"]), SavedTables(folder, WORKBOOK)
+    entries = {"parameter": str, "ending": dict, "notes": list, "tables": list, "steps": int}
+    require_entries(folder / RECORD, record, **entries, log_scale=bool)
+    require_entries(folder / RECORD, record["ending"], value=Real, reason=str, message=str)
+    if record.get("critical_tax_rate") == "infinite":
+        record["critical_tax_rate"] = math.inf
+    require_entries(folder / RECORD, record, critical_tax_rate=Real | None)
+    name, ending = record["parameter"], Ending(*map(record["ending"].get, Ending._fields))
+    path = saved.read("path", ["step", name, "event", "stable", *FIGURES, *FURTHER_FIGURES])
+    if path["step"].tolist() != list(range(1, record["steps"] + 1)):
+        raise InputError(
+            f"{folder}: the table 'path' must have the steps 1 to {record['steps']:,}, in order. "
+            "It has been edited, or is from another run."
+        )
+    if ending.reason == "unfinished":
+        warnings.warn(f"{folder}: {ending.message}", InputNote, stacklevel=3)
+    return Trace(
+        name,
+        path,
+        long_table(saved, "prices", ["step", "good", "price"], path["step"]),
+        saved.read("kinks", ["step", name]) if "kinks" in record["tables"] else None,
+        ending,
+        record.get("critical_tax_rate"),
+        record["notes"],
+        record["log_scale"],
+        **{
+            table: saved.read(table, columns) if table in record["tables"] else empty_table(columns)
+            for table, columns in GAINS.items()
+        },
+    )
