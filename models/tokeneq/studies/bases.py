@@ -68,7 +68,9 @@ class Base:
 
 _CUSTOM = "custom utility"
 _NAMES = ("periods", "traders", "goods", "group")
-_LATER_DEFAULTS = dict.fromkeys(("numeraire", "subsistence", "nests", "group")) | {"horizon": "finite"}
+_LATER_DEFAULTS = dict.fromkeys(("numeraire", "subsistence", "nests", "group")) | {
+    "horizon": "finite"
+}
 
 
 def _is_later_default(name: str, value: Any) -> bool:

@@ -17,6 +17,7 @@ from tokeneq.studies.saved_folders import folder_at, long_table, read_record, re
 from tokeneq.studies.saved_tables import SavedTables
 from tokeneq.studies.tables import LONG_TABLES
 
+_TO_RESTORE = "Running the study again restores it."
 _TO_FINISH = "The command or call that began it, with the same folder, finishes it."
 
 
@@ -69,11 +70,11 @@ def _record(folder: Path, saved: SavedTables) -> dict[str, Any]:
     )
     if not (folder / RECORD).exists() and (folder / journal.FILE_NAME).exists():
         if "results" in saved:
-            raise InputError(f"{folder} has lost its {RECORD}. Running the study again restores it.")
+            raise InputError(f"{folder} has lost its {RECORD}. {_TO_RESTORE}")
         raise unfinished
     record = read_record(folder, RECORD, ("sweep", "batch"))
     require_entries(folder / RECORD, record, complete=bool, scenarios=int, statuses=dict)
-    require_entries(folder / RECORD, record, tables=list | None)
+    require_entries(folder / RECORD, {"tables": []} | record, tables=list)
     if record["command"] == "sweep":
         require_entries(folder / RECORD, record, vary=dict)
     # The record is written as a study starts, with no statuses, and again after its tables.
@@ -87,8 +88,8 @@ def _results(saved: SavedTables, record: dict[str, Any]) -> pd.DataFrame:
     counted = results["status"].value_counts(dropna=False).to_dict()
     if counted != record["statuses"] or results["scenario"].nunique() != len(results):
         raise InputError(
-            f"{saved.folder}: the table 'results' does not have the scenarios that {RECORD} counts. "
-            "It has been edited, or is from another run. Running the study again restores it."
+            f"{saved.folder}: the table 'results' does not have the scenarios that {RECORD} "
+            f"counts. It has been edited, or is from another run. {_TO_RESTORE}"
         )
     absent = [heading for heading in FURTHER_FIGURES if heading not in results]
     return typed(results.assign(**dict.fromkeys(absent, np.nan)))
@@ -104,8 +105,11 @@ def _long_tables(
             stated = [heading for heading in headings if heading != "ev_share"]
             table = long_table(saved, name, stated, solved["scenario"])
             tables[name] = table if headings[-1] in table else table.assign(ev_share=np.nan)
-        elif name in record.get("tables", ()):
-            tables[name] = saved.read(name, headings)
-        else:
+        elif name not in record.get("tables", ()):
             tables[name] = empty_table(headings)
+        elif name == "deciles":
+            measured = solved[solved[list(FURTHER_FIGURES)].notna().any(axis=1)]
+            tables[name] = long_table(saved, name, headings, measured["scenario"])
+        else:  # in a batch, only some economies may have groups
+            tables[name] = saved.read(name, headings)
     return tables

@@ -97,7 +97,9 @@ class _RowSolver:
             prices=outcome.prices[listed].astype("<f8").tobytes(),
         )
 
-    def _real_part_of(self, result: Equilibrium, changes: Changes, time_left: float) -> tuple[Row, Figures]:
+    def _real_part_of(
+        self, result: Equilibrium, changes: Changes, time_left: float
+    ) -> tuple[Row, Figures]:
         yardstick, markets = self._chain.yardstick, result.economy.markets
         figures = yardstick.measure(result, time_left / 2)
         cells = {

@@ -96,16 +96,17 @@ def _as_written(path: str, needed: Collection[str]) -> pd.DataFrame | None:
             converting = csv.ConvertOptions(column_types=types, null_values=[""])
             stored = csv.read_csv(path, parse_options=parsing, convert_options=converting)
         headings = stored.column_names
-        if not (set(needed) <= set(headings) and all(map(_OUR_HEADING.fullmatch, headings))):
+        ours = set(filter(_OUR_HEADING.fullmatch, headings))
+        if len(ours) < len(headings) or not ours.issuperset(needed):
             return None
         frame = typed(stored.to_pandas())
     except (pa.ArrowException, OSError, ValueError, TypeError):
         return None
-    for heading in frame.select_dtypes("string") if not is_parquet else ():
-        codes, cells = pd.factorize(frame[heading])
-        frame[heading] = _text(heading, list(map(unmarked, cells)), codes)
-    keys = frame.iloc[:, 0]
-    return None if frame.columns.has_duplicates or keys.isna().any() else frame
+    for heading in headings if not is_parquet else ():
+        if type_of(heading) == "string":
+            codes, cells = pd.factorize(frame[heading])
+            frame[heading] = _text(heading, list(map(unmarked, cells)), codes)
+    return None if frame.iloc[:, 0].isna().any() else frame
 
 
 def _text(heading: str, distinct: list[str], codes: Any) -> Any:

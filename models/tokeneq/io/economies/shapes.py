@@ -35,9 +35,7 @@ def shape_of(table: Table, clues: Clues) -> Shape:
         elif across and column.key == "utility" and column.holds_numbers:  # gas and water
             values.append(column)
             table.note(f"{column.heading!r} holds numbers, so it is read as a {across}.")
-        elif column.key in ATTRIBUTES and ATTRIBUTES[column.key][0] in keys:
-            attributes.append(column)
-        elif column.key == "group" and across == "good" and headings.holds_words(column):
+        elif _is_setting(column, keys, across):
             attributes.append(column)
         elif _is_remark(table, column, across):
             remarks.append(column)
@@ -66,6 +64,12 @@ def shape_of(table: Table, clues: Clues) -> Shape:
             "the years are periods, give each its own rows, and a column year."
         )
     return Shape(keys, across, [_unmarked(column) for column in values], attributes)
+
+
+def _is_setting(column: Column, keys: Keys, across: str | None) -> bool:
+    if column.key == "group":  # numbers may be a good's, and a long table may group its goods
+        return across == "good" and headings.holds_words(column)
+    return column.key in ATTRIBUTES and ATTRIBUTES[column.key][0] in keys
 
 
 def _end_in_years(columns: list[Column]) -> bool:
