@@ -49,8 +49,7 @@ def test_the_papers_economy_by_hand(solved):
     assert incidence.by_decile.loc[4, "ev_share"] == pytest.approx((80 * c + 200 * b) / 280)
     assert list(incidence.headlines.values()) == pytest.approx([1 / 3, 2 / 3, c, a, "B", "C"])
     assert incidence.findings == [
-        "Against Walrasian exchange, 33.3% of the population gains and 66.7% of the population "
-        "loses.",
+        "Against Walrasian exchange, 33.3% of the population gains and 66.7% loses.",
         f"The chief winner is 'B', with a gain worth {b:.2%} of wealth.",
         f"The chief loser is 'C', with a loss worth {-c:.2%} of wealth.",
         f"The poorest tenth loses {-c:.2%} of its wealth, and the richest tenth loses {-a:.2%} of "

@@ -61,7 +61,8 @@ def test_layouts(tmp_path, tables):
 @pytest.mark.parametrize("heading", ["trader", "group"])
 @pytest.mark.parametrize("traders", ["group,count\nB,7\n", "group,A,B\ncount,1,7\n"])
 def test_traders_who_are_themselves_called_groups(tmp_path, heading, traders):
-    economy = read(tmp_path, endowments=ENDOWMENTS.replace("trader", heading), traders=traders)
+    write_folder(tmp_path, endowments=ENDOWMENTS.replace("trader", heading), traders=traders)
+    economy = tokeneq.read_economy(tmp_path, trader_column=heading, tax_rate=0.2, tokens=6)
     assert (economy.groups, economy.trader_table["count"].tolist()) == (None, [1, 7, 1])
 
 
@@ -101,7 +102,7 @@ def test_groups_change_no_price_and_a_saved_result_verifies(paper, tmp_path):
 def test_only_an_economy_with_groups_gets_another_hash(paper):
     variants = [paper.replace(group=one) for one in (None, [None] * 3, "a", ["a"] * 3, "b")]
     none, blank, one, same, other = (Base.of_economy(economy).hashes for economy in variants)
-    assert none == blank == Base.of_economy(paper).hashes != one == same != other
+    assert none == blank == Base.of_economy(paper.replace(count=1)).hashes != one == same != other
 
 
 @pytest.mark.parametrize(
@@ -111,10 +112,13 @@ def test_only_an_economy_with_groups_gets_another_hash(paper):
             "spending": "household,food,fuel\nh1,6,4\nh2,0,0\nh3,3,9\n",
             "traders": "household,group\nh3,NA\nh2,x\nh1,01\n",
         },
-        {"spending": "household,group,food,fuel\nh1,one,6,4\nh2,x,,\nh3,NA,3,9\n"},
+        {"spending": "household,group,food,fuel\nh1,hills,6,4\nh2,x,,\nh3,NA,3,9\n"},
     ],
 )
 def test_a_survey_keeps_the_groups_of_the_households_that_it_fits(tmp_path, tables):
     observed = tokeneq.read_observation(write_folder(tmp_path, **tables))
     fitted = tokeneq.calibrate(**observed, endowments="spending", method="newton")
-    assert fitted.economy.groups.to_dict() == {"h1": "01" if len(tables) > 1 else "one", "h3": "NA"}
+    assert fitted.economy.groups.to_dict() == {
+        "h1": "01" if len(tables) > 1 else "hills",
+        "h3": "NA",
+    }

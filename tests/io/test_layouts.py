@@ -157,7 +157,7 @@ def test_settings_beside_the_endowments(folder_of, read, text):
         ("trader,a,b | A,1,none | B,2,two", "'none' is not a finite number"),
         ("trader,a | A,plenty", "row 2, column 'a'"),
         ("trader,a,b | A,1,2 kg | B,2,3 kg", "'2 kg' is not a finite number"),
-        ("trader,good,quantity,count | A,x,1,2 | A,y,1,3", "'A' has another count"),
+        ("trader,good,quantity,count | A,x,1,2 | A,y,1,3", "'A' has a different count"),
         ("trader,a,tax_rate | A,1,0.1", "belongs in the goods or the policy table"),
         ("trader,stage,a | A,1,1 | A,2,1", "given twice.*--period-column"),
     ],

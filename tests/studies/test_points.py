@@ -45,7 +45,7 @@ def test_samples_are_seeded_and_fill_each_stratum(sample):
     ("vary", "message"),
     [
         ({"taxrate": "1"}, "Did you mean 'tax_rate'"),
-        ({"tax_rate": "0:1"}, "A grid needs"),
+        ({"tax_rate": "0:1"}, "For a grid"),
         ({"tax_rate": "0:1:x"}, "LOW:HIGH:POINTS"),
         ({"tax_rate": "0:1:5:log"}, "both ends above 0"),
         ({"tax_rate": "-1,1"}, "0 or more"),

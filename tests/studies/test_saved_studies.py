@@ -15,7 +15,7 @@ from tokeneq import InputError, InputNote, read_study, read_trace
 from tokeneq.studies import folder as study_folder
 
 STORED = ROOT / "tests" / "stored" / "v1"
-VARY = {"tax_rate": "0.1:90:3:log", "tokens": [6], "count[=B]": [1, 4]}
+VARY = {"tax_rate": [0.2, 0], "discount": [1], "count[=B]": "1:4:3:log"}
 TABLES = ("prices", "welfare", "deciles", "groups")
 
 
@@ -65,7 +65,7 @@ def assert_as_compare(found, row, key, result):
 def test_a_scenario_has_the_incidence_of_a_single_solve(economy, saved):
     study = saved[1]
     solved = study.results[study.results["status"] == "equilibrium"]
-    assert 2 <= len(solved) < 6 and set(study.deciles["scenario"]) == set(solved["scenario"])
+    assert len(solved) == 3 and set(study.deciles["scenario"]) == set(solved["scenario"])
     for _, row in solved.iterrows():
         count = row["count[=B]"]
         changes = {"count": {"=B": count}, "transfer": {"Total": 12 * (2 + count)}}
@@ -85,7 +85,7 @@ def test_a_study_opens_as_it_was_returned_and_nothing_is_touched(economy, copy, 
     opened = read_study(copy)
     assert_same(opened, study, ("results", *TABLES))
     assert type(opened) is type(study) and opened.record == study.record and opened.complete
-    assert (opened.parameters, opened.log_scale) == (["tax_rate", "count[=B]"], ["tax_rate"])
+    assert (opened.parameters, opened.log_scale) == (["tax_rate", "count[=B]"], ["count[=B]"])
     assert files == {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in copy.iterdir()}
 
 
@@ -189,8 +189,8 @@ def test_a_study_of_the_first_release_opens_and_gains_its_incidence_unsolved(tmp
     opened, files = read_study(STORED / "finished-study"), STORED / "finished-study"
     assert (opened.parameters, opened.log_scale) == (["tax_rate", "elasticity[A]"], ["tax_rate"])
     assert opened.results["real_volume"].isna().all() and opened.deciles.empty
-    prices = pd.read_csv(files / "prices.csv", float_precision="round_trip")["price"]
-    assert opened.prices["price"].equals(prices)
+    prices = pd.read_csv(files / "prices.csv", dtype=str)["price"]
+    assert opened.prices["price"].tolist() == list(map(float, prices))
 
     vary, economy = opened.record["vary"], tokeneq.read_economy(STORED / "economy")
     folder = shutil.copytree(files, tmp_path / "study")

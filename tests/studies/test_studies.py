@@ -163,7 +163,7 @@ def test_periods_in_one_workbook(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     study = sweep(tokeneq.example("two-weeks"), {"loans": "yes,no"}, out=tmp_path, format="xlsx")
     sheets = pd.read_excel(tmp_path / "study.xlsx", sheet_name=None, engine="openpyxl")
-    assert list(sheets) == ["results", "prices", "welfare"]
+    assert list(sheets) == ["results", "prices", "welfare", "deciles"]
     assert sheets["prices"].columns.tolist() == ["scenario", "period", "good", "price"]
     assert sheets["prices"]["price"].tolist() == study.prices["price"].tolist()
     assert (tmp_path / "notes.txt").read_text() == "mine"

@@ -21,7 +21,7 @@ OWNED = "endowment[t1,g1]"
 def s_curve(tmp_path_factory):
     out = tmp_path_factory.mktemp("s")
     done = run("trace", DATA / "hard/three-equilibria", "--vary", f"{OWNED}=0.9:1.1", "--out", out)
-    assert "Folds: 1.00224715, 0.997757889" in done.output
+    assert "turns back: 1.00224715, 0.997757889" in done.output
     return out
 
 
@@ -57,7 +57,7 @@ def test_every_point_of_the_s_clears_the_market_by_the_textbook_formula(s_curve)
 def test_the_tax_path_ends_at_the_critical_rate(by_rate):
     assert by_rate.path["event"].iloc[-1] == "end"
     assert by_rate.ending[:2] == (pytest.approx(1.140695, abs=5e-7), "no_monetary_equilibrium")
-    assert "1.140695 (proved)" in str(by_rate)
+    assert "114.0695% (proved)" in str(by_rate)
     assert "does not start at tax_rate = 0" in by_rate.notes[0]
     assert by_rate.path["max_residual"].max() <= 1e-8
 
@@ -95,7 +95,7 @@ def test_without_a_proof_the_highest_rate_is_only_found(paper, tmp_path):
     """One nest of both goods changes no choice, but puts the economy beyond the exact test."""
     traced = trace(paper.replace(nest="fruit", nest_elasticity=2.0), {"tax_rate": (1.1, 1.2)})
     assert (traced.critical_tax_rate, traced.ending.reason) == (None, "not_found")
-    assert "Highest tax rate reached: 1.140695 (found, not proved)" in str(traced)
+    assert "Highest tax rate reached: 114.0695% (found, not proved)" in str(traced)
     traced.write(tmp_path, "parquet")
     highest = json.loads((tmp_path / "trace.json").read_text())["highest_rate"]
     assert highest == {"value": pytest.approx(1.140695, abs=5e-7), "status": "found, not proved"}
@@ -113,7 +113,7 @@ def test_rounding_at_the_edge_of_such_a_range_is_no_fold(paper):
     linear = paper.replace(utility="linear", weights=[[1, 2], [1, 1.2], [2, 1]])
     traced = trace(linear, {"tax_rate": (0.668, 0.666)}, kinks=False)
     assert (traced.folds, traced.ending.reason) == ([], "span")
-    assert "Prices jump at tax_rate = 0.66666" in traced.notes[0]
+    assert "Prices jump at tax_rate = 66.66667%" in traced.notes[0]
 
 
 def test_a_loss_of_stability_without_a_fold_is_told():

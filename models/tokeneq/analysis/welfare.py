@@ -179,8 +179,8 @@ class Comparison:
         if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
             notes.append(
                 "The welfare loss is undefined, as is the equivalent variation of trader "
-                f"{listed(self.result.economy.traders[unknown])}: the search for the cheapest way "
-                "to be as well off at Walrasian prices failed."
+                f"{listed(self.result.economy.traders[unknown])}: the cheapest way to reach "
+                "their utility at Walrasian prices was not found."
             )
         if np.isnan(self.trade_lost):
             notes.append("The trade lost is undefined, as Walrasian exchange has no trade.")

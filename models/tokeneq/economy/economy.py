@@ -27,6 +27,8 @@ from tokeneq.economy.utilities import family_named
 from tokeneq.economy.utilities.base import Utility
 from tokeneq.economy.utilities.subsistence import WithSubsistence
 from tokeneq.errors import InputError, listed
+from tokeneq.percentages import percent
+from tokeneq.phrases import counted
 
 
 class Economy(Timeline):
@@ -206,7 +208,7 @@ class Economy(Timeline):
             else:
                 faults += validation.range_faults(what, values, values >= 0, "0 or more", axis)
         if self.policy.tax_on == "sales" and (self._tax_rates() >= 1).any():
-            faults.append("A sales tax must be below 1, or a seller would keep nothing.")
+            faults.append("A sales tax must be below 100%, or a seller would keep nothing.")
         return faults
 
     def _tokens(self) -> Floats:
@@ -451,8 +453,15 @@ class Economy(Timeline):
 
     def __repr__(self) -> str:
         periods, traders, goods = self.shape
-        dated = f", {periods} periods" if self.has_periods else ""
-        return f"<Economy: {traders:,} traders, {goods:,} goods{dated}, {self.policy}>"
+        size = f"{counted(traders, 'trader')}, {counted(goods, 'good')}"
+        size += f", {periods} periods" * self.has_periods + ", for ever" * bool(self.ring)
+        if self.is_frictionless:
+            return f"<Economy: {size}; no tax and no tokens>"
+        market = self.markets[0]
+        rates = dict.fromkeys(map(percent, (market.tax_rates.min(), market.tax_rates.max())))
+        tax = f"tax of {' to '.join(rates)} on {self.policy.tax_on}"
+        issued = f"{market.tokens_issued:,.6g} tokens issued" + " at first" * self.is_dated
+        return f"<Economy: {size}; {tax}; {issued}>"
 
 
 def _with_default(own: Floats, default: float | None) -> Floats:

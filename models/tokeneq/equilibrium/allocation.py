@@ -241,8 +241,8 @@ def html_tables(
     parts = [f"<p><strong>{headline}</strong></p>"]
     parts += [f'<p class="{plain}">{escape(sentence)}</p>' for sentence in sentences]
     for title, table in tables.items():
-        shares = {name: table[name].map(percent) for name in table.columns if is_share(name)}
-        shown = table.assign(**shares)
+        ours = table.columns if table.columns.name is None else ()  # else they are users' names
+        shown = table.assign(**{name: table[name].map(percent) for name in filter(is_share, ours)})
         parts += [
             f"<p>{title}</p>",
             shown.to_html(max_rows=12, max_cols=12, float_format="{:.4g}".format, classes=plain),

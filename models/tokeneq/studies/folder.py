@@ -119,8 +119,7 @@ def _wherever_kept(inputs: Mapping[str, str]) -> set[tuple[str, str]]:
 def _set_aside(folder: Path, paths: list[Path], differences: list[str]) -> None:
     aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
     warnings.warn(
-        f"{folder} holds the results of a different study (its {RECORD} differs in "
-        f"{listed(differences)}). "
+        f"{folder} holds the results of a different study (it differs in {listed(differences)}). "
         f"They are moved to {aside}, and this study's replace them.",
         InputNote,
         stacklevel=5,

@@ -73,7 +73,9 @@ def points_of(
     if sample is not None:
         require_one_of("sample", sample, SAMPLERS)
         if count is None or count < 1 or seed < 0:
-            raise InputError("A sample needs a number of points, and a seed of 0 or more.")
+            raise InputError(
+                "A sample needs a number of points (--points), and a seed of 0 or more."
+            )
         varied = [k for k, spec in enumerate(specs) if indices and _varies(spec)]
         if indices and not varied:
             raise InputError("Sobol indices need a parameter that varies, as LOW:HIGH.")
@@ -83,7 +85,10 @@ def points_of(
         return Points(parameters, columns, False, [str(parameters[k]) for k in varied])
     lists = [spec for spec in specs if isinstance(spec, list)]
     if len(lists) < len(specs) or count is not None:
-        raise InputError("A grid needs LOW:HIGH:POINTS. LOW:HIGH and points go with a sample.")
+        raise InputError(
+            "For a grid, give the number of points in each range, as LOW:HIGH:POINTS. Plain "
+            "LOW:HIGH, and --points, are for a random sample (--sample)."
+        )
     refuse_too_many(math.prod(map(float, map(len, lists))))
     return Points(parameters, lists, crossed=True)
 

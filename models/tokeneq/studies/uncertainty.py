@@ -80,7 +80,7 @@ def _note_gaps(log: Journal, sample: Sample) -> None:
         warnings.warn(
             f"{solved.count(False):,} of the {len(solved):,} points gave no equilibrium. The "
             "quantiles are over the others only."
-            + " Sobol indices need every point, so they are left empty: narrow the spans."
+            + " Sobol indices need every point, so they are left empty: narrow the ranges."
             * bool(sample.indexed),
             InputNote,
             stacklevel=5,

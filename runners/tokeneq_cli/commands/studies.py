@@ -7,18 +7,27 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tokeneq.errors import EquilibriumNotFound, InputError
+from tokeneq.phrases import counted
 from tokeneq_cli import options
 
 if TYPE_CHECKING:
     from tokeneq.studies.options import Plan, StudyOptions
 
+_MEANINGS = {
+    "no_monetary_equilibrium": "it is proved that no equilibrium gives tokens a value",
+    "not_found": "no equilibrium was found, though there may be one",
+}
 figure_formats = click.option(
     "--figure-format", "figure_formats", type=options.words("png", "pdf", "svg"), multiple=True,
     default=["png"], show_default=True, help="Of the figure. Give it again for another.",
 )  # fmt: skip
 _shared = options.together(
     click.option(
-        "--out", type=options.PATH, metavar="DIR", required=True, help="Use it again to resume."
+        "--out",
+        type=options.PATH,
+        metavar="DIR",
+        required=True,
+        help="The folder for the results. Run the same command again to resume.",
     ),
     click.option(
         "--jobs", default=1, show_default=True, help="Worker processes; -1 for one per core."
@@ -56,12 +65,23 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
         raise
     counts = ", ".join(f"{count:,} {status}" for status, count in sorted(tally.statuses.items()))
     reused = f" {tally.reused:,} were kept from an earlier run." if tally.reused else ""
-    display.say(f"{plan.size:,} scenarios: {counts}.{reused} The results are in {given['out']}.")
+    display.say(
+        f"{counted(plan.size, 'scenario')}: {counts}.{reused} The results are in {given['out']}."
+    )
     if plan.sample is not None:
-        tables = "`quantiles` and `indices` show" if plan.sample.indexed else "`quantiles` shows"
-        display.say(f"There, {tables} how the outcomes vary.")
+        display.say("The table `quantiles` there shows how far each outcome varies.")
+        if plan.sample.indexed:
+            display.say("The table `indices` shows how much of that is due to each parameter.")
+    for status, meaning in _MEANINGS.items():
+        if status in tally.statuses:
+            display.say(f"{status} means that {meaning}.")
     if not tally.settled:
-        display.say("The column `message` of the results gives each failure's reason.")
+        unsolved = sum(tally.statuses.get(name, 0) for name in ("not_found", "invalid_input"))
+        display.say(
+            f"{counted(unsolved, 'scenario')} could not be solved. The column `message` of the "
+            "results gives the reason.",
+            despite_quiet=True,
+        )
         raise SystemExit(EquilibriumNotFound.exit_code)
 
 
@@ -69,14 +89,22 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
 @click.argument("path", metavar="ECONOMY", type=options.PATH)
 @click.option(
     "--vary", multiple=True, required=True, metavar="NAME=VALUES",
-    help="Such as tax_rate=0.01:1.2:50, tokens=6,12 or 'elasticity[A]=0.5:8:9:log'.",
+    help="Such as tax_rate=1%:120%:50 (50 points), tokens=6,12 or 'elasticity[A]=0.5:8:9:log'.",
 )  # fmt: skip
 @click.option(
-    "--sample", type=options.words("lhs", "sobol"), help="Sample LOW:HIGH spans, not a grid."
+    "--sample",
+    type=options.words("lhs", "sobol"),
+    help="Draw points from each LOW:HIGH range, by Latin hypercube or Sobol sequence, in place of "
+    "a grid.",
 )
 @click.option("--points", type=int, help="The size of the sample.")
 @click.option("--seed", default=0, show_default=True, help="The seed of the sample.")
-@click.option("--indices", is_flag=True, help="Sobol indices, from a sobol sample.")
+@click.option(
+    "--indices",
+    is_flag=True,
+    help="Also compute Sobol indices: the share of each outcome's variance that is due to each "
+    "parameter. Needs --sample sobol.",
+)
 @options.policy
 @figure_formats
 @_shared

@@ -15,12 +15,13 @@ from tokeneq_cli.commands.studies import figure_formats
 @options.economy
 @click.option(
     "--vary", multiple=True, required=True, metavar="NAME=LOW:HIGH",
-    help="Such as tax_rate=0.05:1.2 or 'endowment[A,apples]=1:100:log'.",
+    help="Such as tax_rate=5%:120% or 'endowment[A,apples]=1:100:log'.",
 )  # fmt: skip
 @click.option("--out", type=options.PATH, metavar="DIR", help="Save the tables and the figure.")
 @click.option(
     "--kinks/--no-kinks", default=None,
-    help="Find where traders change sides. By default, for up to 100 trader-good pairs.",
+    help="Find where traders start or stop buying or selling a good. By default this is done for "
+    "up to 100 trader-good pairs.",
 )  # fmt: skip
 @click.option(
     "--method", type=options.words("auto", "ipopt", "newton"), default="auto", show_default=True,
@@ -32,7 +33,7 @@ from tokeneq_cli.commands.studies import figure_formats
 @options.table_format
 @figure_formats
 def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) -> None:
-    """Follow an equilibrium along one parameter, through folds, to the end of its branch."""
+    """Follow an equilibrium as one parameter varies, even where its path turns back."""
     from tokeneq.studies.tracing.result import replaceable_files
     from tokeneq_cli import display
 
@@ -49,9 +50,11 @@ def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) ->
             economy, {name: span}, progress=show, **{key: given[key] for key in settings}
         )
     for line in traced.findings:
-        display.say(line)
+        is_failure = line == traced.ending.message and traced.ending.reason == "unfinished"
+        display.say(line, despite_quiet=is_failure)
     if traced.kinks is not None and len(traced.kinks):
-        display.table("Where traders change sides", traced.kinks.set_index("step"), digits=7)
+        title = "Where traders start or stop buying or selling"
+        display.table(title, traced.kinks.set_index("step"), digits=7)
     for note in traced.notes:
         display.say(f"Note: {note}")
     if out is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from tokeneq.analysis.incidence.ranking import leaders
 from tokeneq.errors import listed
 from tokeneq.percentages import percent
+from tokeneq.phrases import counted
 
 if TYPE_CHECKING:
     from tokeneq.analysis.incidence import Incidence
@@ -23,8 +24,10 @@ def findings_on(incidence: "Incidence") -> Iterator[str]:
         yield "Nobody gains or loses against Walrasian exchange."
         return
     if is_known := not np.isnan(gains).any():
-        gaining, losing = headlines["share_gaining"], headlines["share_losing"]
-        yield f"Against Walrasian exchange, {_who(gaining, 'gain')} and {_who(losing, 'lose')}."
+        gaining, losing = _who(headlines["share_gaining"]), _who(headlines["share_losing"])
+        if gaining.endswith("population"):
+            losing = losing.removesuffix(" of the population")
+        yield f"Against Walrasian exchange, {gaining} gains and {losing} loses."
     among = "" if is_known else " among those whose gain is known"
     for sign, role in ((1, "winner"), (-1, "loser")):
         if chief := _chief(incidence, sign):
@@ -43,10 +46,8 @@ def findings_on(incidence: "Incidence") -> Iterator[str]:
         )
 
 
-def _who(share: float, verb: str) -> str:
-    if share in (0, 1):
-        return f"{'everybody' if share else 'nobody'} {verb}s"
-    return f"{percent(share, 3)} of the population {verb}s"
+def _who(share: float) -> str:
+    return {0.0: "nobody", 1.0: "everybody"}.get(share, f"{percent(share, 3)} of the population")
 
 
 def _change(share: float) -> str:
@@ -62,7 +63,7 @@ def _chief(incidence: "Incidence", sign: int) -> str:
         return ""
     [place], others = found.places, found.joint_first - 1
     name, wealth = population.economy.name_of("trader", place), population.wealth[place]
-    tie = f" (level with {others:,} other trader{'s' * (others > 1)})" * (others > 0)
+    tie = f" (level with {counted(others, 'other trader')})" * (others > 0)
     kind = "gain" if sign > 0 else "loss"
     if not wealth:
         return f"{name!r}{tie}, with no wealth and a {kind} of {abs(gains[place]):,.4g} per member"
@@ -75,13 +76,13 @@ def notes_on(incidence: "Incidence") -> Iterator[str]:
     if not has_wealth.all():
         names = listed(map(traders.name, np.flatnonzero(~has_wealth).tolist()))
         yield (
-            f"No share of wealth is given for {names}, who own nothing of value. They are shown "
-            "apart, as decile 0, and the ten deciles divide everyone else."
+            f"Traders who own nothing of value ({names}) have no gain as a share of wealth. They "
+            "are shown apart, as decile 0, and the ten deciles divide everyone else."
         )
     if np.isnan(incidence.gains).any():
         yield "A figure is blank if it covers a trader whose equivalent variation was not found."
     if (types := int(has_wealth.sum())) < 10:
         yield (
-            f"With only {types} type{'s' * (types != 1)} of trader, a type's members are spread "
-            "over several deciles, which then show the same figures."
+            f"With only {counted(types, 'type')} of trader, a type's members may fill "
+            "several deciles, which then show the same figures."
         )

@@ -30,7 +30,22 @@ def _folder_of(name: str) -> Path:
 
 
 def example(name: str) -> Economy:
-    """A bundled economy, such as `paper/tokens`."""
+    """One of the economies that come with the package.
+
+    Args:
+        name: Such as `"paper/tokens"`, or just `"tokens"`. `tokeneq example` lists them.
+
+    Returns:
+        The economy.
+
+    Raises:
+        InputError: If there is no such example.
+
+    Examples:
+        >>> import tokeneq
+        >>> tokeneq.example("paper/tokens").traders.tolist()
+        ['A', 'B', 'C']
+    """
     return read_economy(_folder_of(name))
 
 

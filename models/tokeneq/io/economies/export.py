@@ -14,10 +14,27 @@ from tokeneq.solvers.joint.open_model import open_assembly
 
 
 def export_model(economy: Economy, path: str | Path, formulation: str = "compact") -> list[Path]:
-    """Write the problem that Ipopt is given, as `.nl` or `.gms`. Returns the files written.
+    """Write the problem that Ipopt is given, as `.nl` or `.gms`.
 
     Its minimum is 0 at an equilibrium. `token_price[n]` is the price of the nth wanted good,
     counting through the periods. Beside an `.nl` file go `.col` and `.row` files of names.
+
+    Args:
+        economy: The economy whose equilibrium conditions are written.
+        path: The file. Its suffix chooses AMPL's `.nl` or GAMS's `.gms`.
+        formulation: The form of the model, as for `solve`.
+
+    Returns:
+        The files written.
+
+    Raises:
+        InputError: If the suffix is neither, or the formulation does not apply to the economy.
+
+    Examples:
+        >>> import tokeneq
+        >>> files = tokeneq.export_model(tokeneq.example("paper/tokens"), "island.nl")
+        >>> [file.name for file in files]
+        ['island.col', 'island.nl', 'island.row']
     """
     path = Path(path)
     if (suffix := path.suffix.lower()) not in (".nl", ".gms"):

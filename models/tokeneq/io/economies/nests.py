@@ -115,6 +115,7 @@ def _refuse_repeats(table: Table, rows: pd.DataFrame) -> None:
         whose = "" if trader is None else f" for trader {trader!r}"
         table.fault(
             f"the nest {nest!r} is given twice{whose}, first in row {first}. A nest has one "
-            "parent and one elasticity. A row that sets a trader's own needs the column trader.",
+            "parent and one elasticity. To give one trader a different elasticity, add a column "
+            "trader.",
             row,
         )

@@ -29,15 +29,31 @@ def read_observation(
     income_column: str | None = None,
     **layout: Any,
 ) -> dict[str, Any]:
-    """Arguments for `calibrate`, from one table of spending, or a folder or workbook of tables.
+    r"""Read a survey, or observed prices and holdings, as arguments for `calibrate`.
 
-    The tables are those of an economy without `preferences`, with `spending`, or with `holdings`
-    and `prices`. `tables` names further files by the table that each holds. `weight_column` and
-    `income_column` are headings, if they are not `weight` and `income`. The other keywords settle
-    ambiguous files, as for `read_economy`. Example:
+    Args:
+        path: One table of spending, in money, or a folder or workbook of tables: those of an
+            economy without `preferences`, with `spending`, or with `holdings` and `prices`.
+        decimal: `"point"` or `"comma"`, for files that do not show which they use.
+        encoding: That of files which are not Unicode, such as `"cp1250"`.
+        tables: Further files, by the table that each holds, as in `{"goods": "elasticities.csv"}`.
+        weight_column: The heading of the households' weights, if it is not `weight`.
+        income_column: The heading of their incomes, if it is not `income`.
+        **layout: Keywords that settle an ambiguous table, as for `read_economy`.
 
-        observed = read_observation("survey.csv", tables={"goods": "elasticities.csv"})
-        fitted = calibrate(**observed, endowments="income")
+    Returns:
+        Keyword arguments for `calibrate`.
+
+    Raises:
+        InputError: With every fault that was found, and its file, row and column.
+
+    Examples:
+        >>> import tokeneq
+        >>> from pathlib import Path
+        >>> _ = Path("survey.csv").write_text("household,food,fuel\nA,6,4\nB,3,9\n")
+        >>> observed = tokeneq.read_observation("survey.csv")
+        >>> tokeneq.calibrate(**observed, endowments="spending").economy.shape
+        (1, 2, 2)
     """
     for keyword in layout:
         require_one_of("A keyword", keyword, LAYOUT)

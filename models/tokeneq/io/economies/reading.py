@@ -25,20 +25,33 @@ _ONE_AT_A_TIME = threading.Lock()  # catch_warnings is not safe in threads
 def read_economy(
     path: str | Path, *, decimal: str | None = None, encoding: str | None = None, **policy: Any
 ) -> Economy:
-    """Read a folder of tables, a zipped folder, a workbook, or one table of endowments.
+    r"""Read a folder of tables, a zipped folder, a workbook, or one table of endowments.
 
-    Keywords such as `tax_rate=0.1` override the policy table. These settle files that are
-    ambiguous by themselves:
+    Whatever was passed over or put in another order is told in an `InputNote` warning.
 
-    - `decimal` (`point` or `comma`) and `encoding`;
-    - `trader_column`, `good_column`, `period_column` and `value_column`, each a heading;
-    - `ignore_columns`, a list of headings;
-    - `transpose=True`, if the goods come first and the traders second or across;
-    - `period_order`: `time`, `file`, `day-first`, `month-first`, or a list of the periods.
+    Args:
+        path: The folder or file.
+        decimal: `"point"` or `"comma"`, for files that do not show which they use.
+        encoding: That of files which are not Unicode, such as `"cp1250"`.
+        **policy: Parameters that override the policy table, such as `tax_rate=0.1` for 10%, and
+            keywords that settle an ambiguous table: `trader_column`, `good_column`,
+            `period_column` and `value_column`, each a heading; `ignore_columns`, a list of
+            headings; `transpose=True`, if the goods come first and the traders second or across;
+            and `period_order`, which is `"time"`, `"file"`, `"day-first"`, `"month-first"` or a
+            list of the periods.
 
-    Whatever was passed over or put in another order is told in an `InputNote` warning. Example:
+    Returns:
+        The economy.
 
-        read_economy("survey.csv", trader_column="tribe", tax_rate=0.2, tokens=6)
+    Raises:
+        InputError: With every fault that was found, and its file, row and column.
+
+    Examples:
+        >>> import tokeneq
+        >>> from pathlib import Path
+        >>> _ = Path("fruit.csv").write_text("trader,apples,pears\nA,90,30\nB,10,70\n")
+        >>> tokeneq.read_economy("fruit.csv", tax_rate=0.2, tokens=6)
+        <Economy: 2 traders, 2 goods; tax of 20% on purchases; 12 tokens issued>
     """
     return read_with_labels(path, {"decimal": decimal, "encoding": encoding, **policy})[0]
 

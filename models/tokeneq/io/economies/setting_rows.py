@@ -37,7 +37,8 @@ def without_setting_rows(
     titles = [keyword(cells[row]) for row in rows]
     if not kept.size or len(set(titles)) < len(titles):
         table.refuse(
-            f"the rows {listed(titles)} are settings. Give each once, beside some {kind}s."
+            f"the rows {listed(titles)} are settings. Give each once, in a table that also has "
+            f"rows for {kind}s."
         )
     part = table.take(rows, shape.values)
     rest = Shape(

@@ -56,7 +56,9 @@ def read_settings(
             differ = values != values.groupby(owners).transform("first")
             for row in values.index[differ][:5]:
                 owner = f"{labels.kind} {labels.names[labels.codes[row]]!r}"
-                message = f"{owner} has another {name} in an earlier row, and can have only one."
+                message = (
+                    f"{owner} has a different {name} in an earlier row, and can have only one."
+                )
                 table.fault(message, row, column)
             values, owners = values[~owners.duplicated()], owners.unique()
         settings[field.argument] = values.set_axis(labels.names[owners])

@@ -30,7 +30,22 @@ def refuse_to_overwrite_economy(folder: Path) -> None:
 
 
 def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> None:
-    """Write the tables as `csv` or `parquet`. An economy in the folder is never replaced."""
+    """Write an economy as tables, which `read_economy` reads back exactly.
+
+    Args:
+        economy: The economy to write.
+        folder: Where to write it. It is made if need be.
+        format: `"csv"` or `"parquet"`.
+
+    Raises:
+        InputError: If the folder holds an economy already, or a trader has a `CustomUtility`.
+
+    Examples:
+        >>> import tokeneq
+        >>> tokeneq.write_economy(tokeneq.example("paper/tokens").replace(tax_rate=0.1), "island")
+        >>> tokeneq.read_economy("island").policy.tax_rate
+        0.1
+    """
     require_one_of("format", format, ("csv", "parquet"))
     traders, goods, folder = economy.trader_table, economy.good_table, Path(folder)
     if (traders["utility"] == "custom").any():

@@ -25,8 +25,8 @@ def ending_of(branch: Branch, walk: Walk) -> Ending:
         limit = "the time limit" if walk.out_of_time else f"its limit of {MOST_TRIES:,} solves"
         return Ending(value, "unfinished", f"The trace stopped at {at}, on reaching {limit}.")
     if walk.has_left_the_span:
-        how = "reaches the end of" if place else "turns back, and leaves by the start of"
-        return Ending(value, "span", f"The branch {how} the span, at {at}.")
+        how = "reaches the end of" if place else "turns back, and returns to the start of"
+        return Ending(value, "span", f"The path {how} the range, at {at}.")
     beyond = min(max(place + walk.heading * 10 * branch.blur, 0.0), 1.0)
     try:
         refuse_if_disproved(branch.economy(beyond))
@@ -34,18 +34,18 @@ def ending_of(branch: Branch, walk: Walk) -> Ending:
         fact = "the economy is not valid"
         if isinstance(error, NoMonetaryEquilibrium):
             fact = "it is proved that there is no monetary equilibrium"
-        return Ending(value, error.status, f"The branch ends at {at}. Just beyond, {fact}. {error}")
+        return Ending(value, error.status, f"The path ends at {at}. Just beyond, {fact}. {error}")
     if walk.beyond is not None:
         return Ending(
             value,
             "not_found",
-            f"The branch was lost at {at}. There is an equilibrium at "
-            f"{value_of(branch.parameter, branch.value(walk.beyond.place), 7)}, but no path to it "
+            f"The path was lost at {at}. There is an equilibrium at "
+            f"{value_of(branch.parameter, branch.value(walk.beyond.place), 7)}, but no way to it "
             "was found. Trace again from there.",
         )
     return Ending(
         value,
         "not_found",
-        f"The branch ends at {at}. No equilibrium was found beyond, which does not prove that "
+        f"The path ends at {at}. No equilibrium was found beyond, which does not prove that "
         "none exists.",
     )

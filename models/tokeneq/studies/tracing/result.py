@@ -76,9 +76,9 @@ class Trace:
     def findings(self) -> list[str]:
         """The folds, the end and the highest rate, in sentences."""
         folds = ", ".join(value_of(self.parameter, fold, 9) for fold in self.folds)
-        kinks = "not sought" if self.kinks is None else (self.path["event"] == "kink").sum()
+        kinks = "not looked for" if self.kinks is None else (self.path["event"] == "kink").sum()
         lines = [
-            f"{len(self.path):,} equilibria along {self.parameter}, each checked independently.",
+            f"{len(self.path):,} equilibria as {self.parameter} varies, checked independently.",
             f"Folds, where the path turns back: {folds or 'none'}.",
             f"Kinks, where a trader starts or stops trading a good: {kinks}.",
             self.ending.message,
@@ -143,7 +143,7 @@ class Trace:
 
     def _repr_html_(self) -> str:
         events = {"Events": self.path[self.path["event"] != ""]}
-        return html_tables("A branch of equilibria", events, [*self.findings, *self.notes])
+        return html_tables("A path of equilibria", events, [*self.findings, *self.notes])
 
 
 def _names(format: str, figure_formats: Sequence[str], grouped: bool = True) -> set[str]:

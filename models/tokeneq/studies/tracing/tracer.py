@@ -155,7 +155,10 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
     if first.place > FIRST_STEP:
         back = Walk(branch, first, -1.0, find_kinks)
         rows = [_reversed(row) for row in _rows(branch, back)[:0:-1]]
-        notes += [f"Followed backwards: {ending_of(branch, back).message}", *_on_jumps(name, back)]
+        notes += [
+            f"In the other direction: {ending_of(branch, back).message}",
+            *_on_jumps(name, back),
+        ]
     walk = Walk(branch, first, 1.0, find_kinks)
     rows += _rows(branch, walk)
     steps = pd.RangeIndex(1, len(rows) + 1, name="step")
@@ -207,6 +210,9 @@ def _notes_of(rows: list[_Row]) -> list[str]:
         for note in row.notes:
             steps.setdefault(note, []).append(step)
     return [
-        note if len(at) == len(rows) else f"At {len(at)} of the steps {at[0]} to {at[-1]}: {note}"
-        for note, at in steps.items()
+        note if len(at) == len(rows) else f"At {_steps(at)}: {note}" for note, at in steps.items()
     ]
+
+
+def _steps(at: list[int]) -> str:
+    return f"{len(at)} steps, from step {at[0]} to {at[-1]}" if len(at) > 1 else f"step {at[0]}"
