@@ -23,6 +23,7 @@ nav:
       - Calibration: calibration.md
       - Commands and output: output.md
       - Analysis: analysis.md
+      - Who gains and who loses: incidence.md
       - Studies: studies.md
       - Tracing: tracing.md
       - Figures: figures.md

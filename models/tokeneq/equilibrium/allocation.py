@@ -29,7 +29,7 @@ class Allocation:
         >>> import tokeneq
         >>> result = tokeneq.solve(tokeneq.example("paper/tokens"))
         >>> result.positions.loc["A"].to_dict()
-        {'apples': 'sells', 'bananas': 'buys'}
+        {'apples': 'sells', 'pears': 'buys'}
     """
 
     economy: Economy

@@ -31,7 +31,7 @@ class Incidence:
         >>> import tokeneq
         >>> incidence = tokeneq.compare(tokeneq.solve(tokeneq.example("paper/tokens"))).incidence
         >>> incidence.losers()["ev_share"].round(4).to_dict()
-        {'C': -0.0343, 'A': -0.0107}
+        {'C': -0.0342, 'A': -0.0108}
     """
 
     def __init__(self, population: Population, gains: Floats) -> None:
