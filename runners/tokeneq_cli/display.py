@@ -29,6 +29,11 @@ def without_rounding_noise(sheets: pd.DataFrame) -> pd.DataFrame:
     return sheets.mask(sheets.abs().lt(1e-8 * sheets.abs().max(axis=1), axis=0), 0.0)
 
 
+def per_member(economy: Economy) -> str:
+    """For a title, where a trader stands for several alike."""
+    return ", for one member of each type" * bool((economy.markets[0].counts != 1).any())
+
+
 def description(economy: Economy) -> str:
     periods, traders, goods = economy.shape
     market, policy = economy.markets[0], economy.policy

@@ -7,7 +7,7 @@ import pandas as pd
 
 import tokeneq
 from tokeneq.analysis.welfare import Comparison, is_own_benchmark
-from tokeneq.percentages import percent, value_of
+from tokeneq.percentages import percent
 from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display
 
@@ -67,7 +67,8 @@ def show_balance_sheets(result: tokeneq.Allocation, digits: int = 4) -> None:
     if result.economy.is_dated:
         sheets = sheets.drop(columns=[name for name in _OFTEN_EMPTY if not sheets[name].any()])
     sheets = sheets.rename(columns={"final": "left over"})
-    display.table("Balance sheets, per member", sheets, digits=digits)
+    title = "Balance sheets" + ", in tokens" * (not result.economy.is_walrasian)
+    display.table(title + display.per_member(result.economy), sheets, digits=digits)
 
 
 def show_least_growth(growth: float, digits: int) -> None:
@@ -78,16 +79,3 @@ def show_least_growth(growth: float, digits: int) -> None:
     else:
         least = percent(round(growth, 12), digits, toward=np.inf, to_type=True)
         display.say(f"The smallest token growth that stops hoarding: {least} a period.")
-
-
-def show_comparison(comparison: Comparison, digits: int = 4) -> None:
-    effects = {name: value_of(name, value, digits) for name, value in comparison.effects.items()}
-    display.table(
-        "Against Walrasian exchange",
-        pd.Series(effects, name="value").rename_axis("effect").to_frame(),
-    )
-    for note in comparison.notes:
-        display.say(f"Note: {note}")
-    wealth = comparison.wealth.join(comparison.by_trader["equivalent_variation"])
-    display.table("Wealth, in units of the average good", wealth, digits=digits)
-    display.table("Utility", comparison.utility, digits=digits)

@@ -46,7 +46,7 @@ def test_each_status_has_its_exit_code_and_leaves_no_old_tables(tmp_path):
     ):
         assert run("solve", PAPER, *flags, "--out", tmp_path).exit_code == code
         assert summary(tmp_path)["status"] == status
-        assert len(list(tmp_path.iterdir())) == (5 if code == 0 else 1)
+        assert len(list(tmp_path.iterdir())) == (6 if code == 0 else 1)
     assert run("verify", PAPER, tmp_path).exit_code == 2
 
 
@@ -113,7 +113,7 @@ def test_a_large_result_is_summarised_and_saved_as_parquet(tmp_path):
     assert run("generate", tmp_path, "--traders", 600, "--goods", 40, "--seed", 1).exit_code == 0
     done = run("solve", tmp_path, "--out", tmp_path / "out", "--format", "parquet")
     assert "by method newton" in done.output
-    assert len(done.output.splitlines()) < 110
+    assert len(done.output.splitlines()) < 130
     assert len(pd.read_parquet(tmp_path / "out" / "allocation.parquet")) == 24_000
     assert run("verify", tmp_path, tmp_path / "out").exit_code == 0
 
@@ -132,7 +132,8 @@ def test_periods_are_reported(tmp_path):
     assert "smallest token growth that stops hoarding" in done.output
     columns = pd.read_csv(tmp_path / "periods.csv").columns.tolist()
     assert columns[:5] == ["period", "tokens_issued", "hoarded", "interest_rate", "price_level"]
-    assert all(pd.read_csv(path).columns[0] == "period" for path in tmp_path.glob("*.csv"))
+    firsts = {path.stem: pd.read_csv(path).columns[0] for path in tmp_path.glob("*.csv")}
+    assert (firsts.pop("deciles"), set(firsts.values())) == ("decile", {"period"})
 
 
 def test_names_are_neither_markup_nor_control_codes_nor_html(tmp_path):

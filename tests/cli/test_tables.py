@@ -84,7 +84,7 @@ def folder(tmp_path_factory):
         f"{'The financial year, adjusted for seasons, ' * 2}{k}": owned ** (1 + k / 50)
         for k in range(3)
     }
-    policy = {"tax_rate": 0.1, "tokens": 6, "discount": [0.9, 0.8, 0.85]}
+    policy = {"tax_rate": 0.1, "tokens": 6, "discount": [0.9, 0.8, 0.85], "group": GOODS}
     tokeneq.write_economy(tokeneq.Economy(owned, **policy), folder / "one")
     dated = pd.concat(periods, names=["period", "trader"])
     tokeneq.write_economy(tokeneq.Economy(dated, **policy), folder / "dated")

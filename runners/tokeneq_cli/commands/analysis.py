@@ -74,7 +74,7 @@ def settle(
     ledger = settled.ledger if system == "iou" else settled.ledger.drop(columns="paid_in")
     display.table(f"Ledger of payments by {system}", ledger, most=45)
     display.table(
-        "Accounts, summed over each trader's members",
+        "Accounts, summed over all the members of each type",
         accounts,
     )
     display.say()

@@ -77,6 +77,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
     from tokeneq.io.results.tables import result_tables
     from tokeneq.io.results.writing import summary_of
     from tokeneq_cli import display, results
+    from tokeneq_cli.comparison import show_comparison
 
     result, comparison, growth = options.solved(economy, given), None, None
     if results.second_solve_is_cheap(economy) if given["compare"] is None else given["compare"]:
@@ -94,7 +95,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
         return
     results.show_equilibrium(result, given["digits"])
     if comparison is not None:
-        results.show_comparison(comparison, given["digits"])
+        show_comparison(comparison, given["digits"])
     display.say()
     if growth is not None:
         results.show_least_growth(growth, max(given["digits"], 5))
@@ -180,7 +181,7 @@ def demand(**given: Any) -> None:
         )
     sheets = display.without_rounding_noise(chosen.balance_sheets)
     if len(economy.goods) <= 12:
-        display.table("Purchases (+) and sales (-), per member", chosen.trades)
+        display.table(f"Purchases (+) and sales (-){display.per_member(economy)}", chosen.trades)
     else:
         display.table("Trades", display.trades(chosen))
     display.table("Markets", chosen.prices.to_frame().join(chosen.excess_demand))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.errors import InputError
-from tokeneq.io.economies.layout import KINDS
 from tokeneq.io.results.folder import SUMMARY, WORKBOOK, read_summary
 from tokeneq.io.results.saved_tables import SavedTables, saved_names
+from tokeneq.io.results.tables import LABELS
 from tokeneq.io.tables.labels import cell_numbers, repeated
 from tokeneq.io.tables.numbers import Numbers
 
@@ -133,6 +133,17 @@ class SavedResult:
         """Tokens, prices and rates by period (0.02 is 2%). Saved only for an economy over time."""
         return self._labelled("periods", "period")
 
+    @property
+    def deciles(self) -> pd.DataFrame:
+        """Who gains and loses by wealth decile, as `Incidence.by_decile`. Saved by a comparison."""
+        table = self._labelled("deciles", "decile")
+        return table.set_axis(pd.Index(pd.to_numeric(table.index), name="decile"))
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The same by the traders' `group`, if they have one."""
+        return self._labelled("groups", "group")
+
     def _parts(self, name: str, *needed: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """By heading: the codes and names of the labels, and the numbers."""
         if self._saved is None:
@@ -145,7 +156,7 @@ class SavedResult:
             raise InputError(f"{table.label} lacks the column {min(missing)!r}.")
         names = {
             kind: (one.codes, pd.Index(saved_names(table, one), dtype=object, name=kind))
-            for kind in KINDS
+            for kind in LABELS
             if (one := columns.pop(kind, None))
         }
         reader = Numbers(table, list(columns.values()), None)

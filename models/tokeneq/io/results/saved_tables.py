@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from tokeneq.errors import InputError
-from tokeneq.io.economies.layout import KINDS
 from tokeneq.io.results.folder import WORKBOOK
-from tokeneq.io.results.tables import TABLES
+from tokeneq.io.results.tables import LABELS, TABLES
 from tokeneq.io.tables.folders import load_sources
 from tokeneq.io.tables.formats import read_tables
 from tokeneq.io.tables.names import unmarked
@@ -80,18 +79,18 @@ def _as_written(source: Source) -> Table | None:
         else:
             headings = source.content[:10_000].split(b"\n")[0].decode().strip().split(",")
             types = {
-                name: pa.large_string() if name in KINDS else pa.float64() for name in headings
+                name: pa.large_string() if name in LABELS else pa.float64() for name in headings
             }
             parsing = csv.ParseOptions(newlines_in_values=True)
             converting = csv.ConvertOptions(column_types=types, null_values=[""])
             stored = csv.read_csv(content, parse_options=parsing, convert_options=converting)
     except (pa.ArrowException, OSError, ValueError):
         return None
-    if not stored.num_rows or stored.column_names[0] not in KINDS:
+    if not stored.num_rows or stored.column_names[0] not in LABELS:
         return None
     columns: list[Column] = []
     for heading, cells in zip(stored.column_names, stored.columns, strict=True):
-        if pa.types.is_floating(cells.type) and heading not in KINDS:
+        if pa.types.is_floating(cells.type) and heading not in LABELS:
             columns.append(Column(heading, cells.combine_chunks()))
         else:
             coded = cells.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()

@@ -10,10 +10,12 @@ from tokeneq.arrays import row_blocks
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import require_one_of
+from tokeneq.io.economies.layout import KINDS
 from tokeneq.io.tables.names import keyword
 from tokeneq.io.tables.writing import Blocks
 
-TABLES = ("prices", "allocation", "balance_sheets", "welfare", "periods")
+TABLES = ("prices", "allocation", "balance_sheets", "welfare", "periods", "deciles", "groups")
+LABELS = (*KINDS, "decile", "group")  # the columns that hold names
 Choice = str | Iterable[str] | None
 
 
@@ -48,6 +50,10 @@ def result_tables(
     }
     if result.economy.is_dated:
         makers["periods"] = lambda: [result.periods.reset_index()]
+    if comparison is not None:
+        makers["deciles"] = lambda: [comparison.incidence.by_decile.reset_index()]
+        if result.economy.groups is not None:
+            makers["groups"] = lambda: [comparison.incidence.by_group.reset_index()]
     return {name: makers[name]() for name in chosen_tables(choice) if name in makers}
 
 

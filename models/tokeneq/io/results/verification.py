@@ -22,6 +22,7 @@ from tokeneq.io.results.saved_numbers import SavedNumbers
 from tokeneq.io.results.writing import finite_or_none, headline_figures
 
 _DERIVED = {"balance_sheets": ["trader"], "welfare": ["trader"], "periods": []}
+_OF_OTHER_SOLVES = ("effects", "real_volume", "incidence", "least_growth_without_hoarding")
 
 
 @dataclass(frozen=True)
@@ -178,10 +179,10 @@ def _of_derived_tables(
         floor = frame.abs().max(axis=1).to_numpy() if name == "balance_sheets" else 0.0
         for heading, values in zip(frame, saved.numbers(name, keys, list(frame)), strict=True):
             yield _difference(name, str(heading), values, frame[heading].to_numpy(), floor)
-    if others := [
-        key for key in ("effects", "least_growth_without_hoarding") if key in saved.summary
-    ]:
-        unchecked.append(f"in {SUMMARY}, {' and '.join(others)}")
+    if others := [name for name in ("deciles", "groups") if saved.has(name)]:
+        unchecked.append(f"the comparison with Walrasian exchange in {' and '.join(others)}")
+    if others := [key for key in _OF_OTHER_SOLVES if key in saved.summary]:
+        unchecked.append(f"in {SUMMARY}, {', '.join(others)}")
 
 
 def _of_summary(saved: SavedNumbers, result: Allocation) -> Iterator[Residual]:

@@ -98,8 +98,8 @@ def write_result(
         least_growth: What `least_growth_without_hoarding` returned, to save in the summary.
         overrides: The keywords that `read_economy` was given, such as `tax_rate`, so that `verify`
             can apply them too.
-        tables: Which to write, of `prices`, `allocation`, `balance_sheets`, `welfare` and
-            `periods`. By default all are written.
+        tables: Which to write, of `prices`, `allocation`, `balance_sheets`, `welfare`,
+            `periods`, and with a comparison `deciles` and `groups`. By default all are written.
 
     Raises:
         InputError: The folder cannot be written, or a file that is no part of an earlier result is
@@ -130,6 +130,7 @@ def summary_of(
         )
     if comparison is not None:
         summary["effects"] = {k: finite_or_none(v) for k, v in comparison.effects.items()}
+        summary |= comparison.summary | {"comparison_notes": comparison.notes}
     if least_growth is not None:
         summary["least_growth_without_hoarding"] = finite_or_none(least_growth)
     return summary | {"files": []}

@@ -1,0 +1,94 @@
+"""Showing what the tax and tokens do: to trade, to prices, and to whom."""
+
+import math
+
+import pandas as pd
+
+from tokeneq.analysis.incidence import Incidence
+from tokeneq.analysis.welfare import Comparison
+from tokeneq.percentages import is_share, percent
+from tokeneq_cli import display
+
+_EFFECTS = {
+    "real_volume": ("Real volume", "all the goods bought, at Walrasian prices"),
+    "trade_lost": ("Trade lost", "of the real volume under Walrasian exchange"),
+    "price_distortion": (
+        "Price distortion",
+        "of the value of all goods is moved from some goods to others by the change in prices",
+    ),
+    "redistribution": ("Redistribution", "of all wealth ends up with other traders"),
+    "equivalent_variation": ("Equivalent variation", "the sum of all gains (+) and losses (-)"),
+    "welfare_loss": ("Welfare loss", "of all wealth; a net gain would be negative"),
+}
+_HEADINGS = {
+    "ev_share": "share of wealth",
+    "equivalent_variation": "gain or loss",
+    "share_gaining": "members who gain",
+    "share_losing": "members who lose",
+    "at_start": "endowment",
+    "walrasian": "Walrasian",
+    "with_tokens": "this equilibrium",
+}
+_SHARES = [_HEADINGS[name] for name in ("ev_share", "share_gaining", "share_losing")]
+_MOST_IN_FULL = 10  # traders
+
+
+def show_comparison(comparison: Comparison, digits: int = 4) -> None:
+    _show_effects(comparison, digits)
+    periods, traders, _ = comparison.result.economy.shape
+    if periods * traders <= display.MOST_ROWS:
+        each = display.per_member(comparison.result.economy)
+        _table(f"Value of the goods held{each}", comparison.wealth, digits)
+        _table("Utility", comparison.utility, digits)
+    _show_incidence(comparison.incidence, traders, digits)
+
+
+def _show_effects(comparison: Comparison, digits: int) -> None:
+    figures = {"real_volume": comparison.real_volume} | comparison.effects
+    rows = []
+    for name, (label, meaning) in _EFFECTS.items():
+        value = (percent if is_share(name) else display.number)(figures[name], digits)
+        rows.append((label, value or "undefined", meaning))
+    display.table(
+        "Against Walrasian exchange, which has no tax, tokens or transfers",
+        pd.DataFrame(rows, columns=["effect", "value", "meaning"]).set_index("effect"),
+        note="Amounts are at Walrasian prices, at which the average unit of goods costs 1.",
+    )
+    for note in comparison.notes:
+        display.say(f"Note: {note}")
+
+
+def _show_incidence(incidence: Incidence, traders: int, digits: int) -> None:
+    meaning = (
+        "The gain or loss is the equivalent variation: the change in wealth that would make "
+        "Walrasian exchange just as good. Both are for one member (a person or household)."
+    )
+    if traders <= _MOST_IN_FULL:
+        everyone = incidence.by_trader
+        # Any gain or loss is a greater share of no wealth than of some.
+        shares = everyone["ev_share"].fillna(everyone["equivalent_variation"] * math.inf)
+        order = (-shares.fillna(0.0)).argsort(kind="stable").to_numpy()
+        _table("Who gains and who loses", everyone.iloc[order], digits, meaning)
+    else:
+        chief = {"The chief winners": incidence.winners(), "The chief losers": incidence.losers()}
+        for title, rows in chief.items():
+            if len(rows):
+                _table(title, rows.drop(columns="rank"), digits, meaning)
+                meaning = ""
+    names = {0: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}
+    _table("By wealth decile", incidence.by_decile.rename(index=names), digits)
+    if len(groups := incidence.by_group):
+        # Only the first are shown if there are many, so those should be the hardest hit.
+        many = len(groups) > display.MOST_ROWS
+        groups = groups.sort_values("ev_share", kind="stable") if many else groups
+        _table("By group" + ", from the greatest loss" * many, groups, digits)
+    display.say()
+    for line in (*incidence.findings, *(f"Note: {note}" for note in incidence.notes)):
+        display.say(line)
+
+
+def _table(title: str, frame: pd.DataFrame, digits: int, note: str = "") -> None:
+    if "members" in frame and (frame["members"] % 1 == 0).all() and frame["members"].max() < 1e15:
+        frame = frame.astype({"members": int})
+    frame = frame.rename(columns=_HEADINGS)
+    display.table(title, frame, digits=digits, shares=_SHARES, note=note)
