@@ -137,7 +137,7 @@ class SavedResult:
     def deciles(self) -> pd.DataFrame:
         """Who gains and loses by wealth decile, as `Incidence.by_decile`. Saved by a comparison."""
         table = self._labelled("deciles", "decile")
-        return table.set_axis(pd.Index(pd.to_numeric(table.index), name="decile"))
+        return table.set_axis(table.index.astype(np.int64))
 
     @property
     def groups(self) -> pd.DataFrame:
