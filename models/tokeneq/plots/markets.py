@@ -12,7 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from tokeneq.arrays import Floats
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError
-from tokeneq.plots import style
+from tokeneq.plots import style, ticks
+from tokeneq.plots.figure import JournalFigure
+from tokeneq.plots.text import label, labels
 from tokeneq.solvers.demand import demand, exact_demand
 
 Span = tuple[float, float]
@@ -26,25 +28,40 @@ class _Surface(NamedTuple):
 
 def _surface(result: Equilibrium, pair: list[int], span: Span) -> _Surface:
     economy, market, centre = result.economy, result.economy.market, result.outcome.prices[0]
+    if np.shape(span) != (2,) or not 0 < span[0] < span[1] < np.inf:
+        raise InputError("span is two multiples of the equilibrium prices, such as (0.5, 2).")
     if not centre[pair].all():
         raise InputError("This figure needs two goods with positive prices.")
     exact = exact_demand(market, centre) is not None
     points = (61 if np.prod(market.shape) < 5000 else 21) if exact else 11
     across, up = (np.linspace(*span, points) * price for price in centre[pair])
-    excess, prices = np.empty((points, points, 3)), centre.copy()
+    excess, prices = np.full((points, points, 3), np.nan), centre.copy()
     for row, column in product(range(points), repeat=2):
         prices[pair] = across[column], up[row]
-        chosen = demand(economy, prices)
+        try:
+            chosen = demand(economy, prices)
+        except InputError:
+            if not economy.has_subsistence:
+                raise
+            continue  # someone cannot subsist at these prices
         excess[row, column, :2] = (market.counts @ chosen.outcome.trades[0])[pair]
         excess[row, column, 2] = chosen.tax_revenue - market.tokens_issued
     return _Surface(across, up, excess)
 
 
-def _price_plane(result: Equilibrium, pair: list[int], title: str) -> tuple[Figure, Axes]:
-    across, up = (f"Price of {style.label(name)}" for name in result.economy.goods[pair])
+def _price_plane(
+    result: Equilibrium, pair: list[int], title: str, surface: _Surface
+) -> tuple[JournalFigure, Axes]:
+    unit = style.price_unit(result.economy)
+    across, up = (f"Price of {label(name)} ({unit})" for name in result.economy.goods[pair])
     figure, axes = style.canvas(across, up, title)
+    if (unmet := np.isnan(surface.excess[..., 0])).any():
+        axes.contourf(surface.across, surface.up, unmet, [0.5, 1.5], colors=style.PALE)
+        axes.fill([], [], color=style.PALE, label="Someone cannot subsist")
+    for axis in (axes.xaxis, axes.yaxis):
+        ticks.numbers_on(axis)
     point = result.outcome.prices[0, pair]
-    name = f"Equilibrium ({point[0]:.4g}, {point[1]:.4g})"
+    name = f"Equilibrium ({ticks.number(point[0])}, {ticks.number(point[1])})"
     axes.plot(*point, "o", color="black", label=name, zorder=5)
     return figure, axes
 
@@ -52,12 +69,29 @@ def _price_plane(result: Equilibrium, pair: list[int], title: str) -> tuple[Figu
 def excess_demand_contours(
     result: Equilibrium, goods: Sequence[str] | None = None, span: Span = (0.3, 2.0)
 ) -> Figure:
-    """Contours of excess demand for the first of two goods. `span` multiplies their prices."""
+    """Contours of excess demand for the first of two goods, over the prices of both.
+
+    Excess demand is in the good's own units, over all members.
+
+    Args:
+        result: An equilibrium with one period. Other goods keep its prices.
+        goods: The two goods on the axes; by default the first two.
+        span: The lowest and highest prices drawn, as multiples of the equilibrium's.
+
+    Returns:
+        A matplotlib figure.
+
+    Examples:
+        >>> import tokeneq
+        >>> result = tokeneq.solve(tokeneq.example("paper/walrasian"), "newton")
+        >>> tokeneq.plots.excess_demand_contours(result).axes[0].get_title("left")
+        'Excess demand for apples (units)'
+    """
     pair = style.two_goods(result.economy, goods)
-    across, up, excess = _surface(result, pair, span)
-    title = f"Excess demand for {style.label(result.economy.goods[pair[0]])}"
-    figure, axes = _price_plane(result, pair, title)
-    levels = np.array(MaxNLocator(12).tick_values(*np.percentile(excess[..., 0], [4, 90])))
+    across, up, excess = surface = _surface(result, pair, span)
+    title = f"Excess demand for {label(result.economy.goods[pair[0]])} (units)"
+    figure, axes = _price_plane(result, pair, title, surface)
+    levels = np.array(MaxNLocator(12).tick_values(*np.nanpercentile(excess[..., 0], [4, 90])))
     keys = []
     for chosen, name, colour, dash, width in (
         (levels[levels > 0], "Demand exceeds supply", style.BLUE, "-", 1.0),
@@ -68,7 +102,7 @@ def excess_demand_contours(
             lines = axes.contour(
                 across, up, excess[..., 0], chosen, colors=colour, linestyles=dash, linewidths=width
             )
-            axes.clabel(lines, chosen[chosen != 0], fontsize="x-small", fmt="%g")
+            axes.clabel(lines, chosen[chosen != 0], fontsize="x-small", fmt=ticks.number)
             keys.append(style.key(name, colour, dash, width))
     return style.legend(figure, *keys)
 
@@ -76,12 +110,29 @@ def excess_demand_contours(
 def clearing_curves(
     result: Equilibrium, goods: Sequence[str] | None = None, span: Span = (0.02, 1.4)
 ) -> Figure:
-    """The prices at which each of two goods, and tokens, are demanded just as they are supplied."""
+    """The prices at which each of two goods, and tokens, are demanded just as they are supplied.
+
+    The curves meet at the equilibrium. Prices are in tokens per unit, if there are tokens.
+
+    Args:
+        result: An equilibrium with one period. Other goods keep its prices.
+        goods: The two goods on the axes; by default the first two.
+        span: The lowest and highest prices drawn, as multiples of the equilibrium's.
+
+    Returns:
+        A matplotlib figure.
+
+    Examples:
+        >>> import tokeneq
+        >>> result = tokeneq.solve(tokeneq.example("paper/tokens"), "newton")
+        >>> tokeneq.plots.clearing_curves(result).axes[0].get_xlabel()
+        'Price of apples (tokens per unit)'
+    """
     economy = result.economy
     pair = style.two_goods(economy, goods)
-    across, up, excess = _surface(result, pair, span)
-    figure, axes = _price_plane(result, pair, "Where each market clears")
-    names = [*map(style.label, economy.goods[pair]), *["tokens"] * (not economy.is_walrasian)]
+    across, up, excess = surface = _surface(result, pair, span)
+    figure, axes = _price_plane(result, pair, "Where each market clears", surface)
+    names = [*labels(economy.goods[pair]), *["tokens"] * (not economy.is_walrasian)]
     keys = []
     for market, (name, colour, dash) in enumerate(
         zip(names, (style.GREEN, style.RED, style.BLUE), ("--", "-.", "-"), strict=False)

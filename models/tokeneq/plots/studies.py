@@ -1,141 +1,163 @@
-"""The figure of a parameter study."""
+"""The figure of a study: which design suits its parameters."""
 
-from collections.abc import Collection, Sequence
-from typing import Any
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from tokeneq.arrays import Floats
-from tokeneq.errors import InputError
-from tokeneq.plots import style
+from tokeneq.errors import InputError, listed, suggestion
+from tokeneq.plots import scatters, sweep_lines, sweep_maps
+from tokeneq.plots.dimensions import Dimension
+from tokeneq.plots.mistakes import require_study, require_table
+from tokeneq.plots.outcomes import MEASURES, Outcome, Show, headline, notes_of, unchanging
+from tokeneq.plots.selection import selected
+from tokeneq.plots.traces import along_trace
 
-MEASURES = {
-    "price_level": "Price level",
-    "trade_volume": "Trade volume",
-    "trade_lost": "Share of trade lost",
-    "price_distortion": "Price distortion",
-    "redistribution": "Redistribution",
-    "welfare_loss": "Welfare loss",
-}
-# A proof and a failure are different findings, so they look different.
-_GAPS = {
-    "no_monetary_equilibrium": ("No monetary equilibrium (proved)", "///"),
-    "not_found": ("None found", "..."),
-    "invalid_input": ("Invalid input", "xx"),
-}
+if TYPE_CHECKING:
+    from tokeneq.studies.result import Study
+    from tokeneq.studies.tracing.result import Trace
+
+__all__ = ["MEASURES", "study_figure", "sweep_figure"]
 
 
-def sweep_figure(results: pd.DataFrame, parameters: Sequence[str]) -> Figure:
-    """Lines for one parameter, heat maps for two. More are shown against the first."""
-    if not parameters or not {*parameters, "status", *MEASURES} <= set(results.columns):
+def study_figure(study: "Study | Trace", show: Show = None, against: str | None = None) -> Figure:
+    """Any outcomes of a sweep, batch or trace, such as a price or a trader's welfare.
+
+    One parameter gives lines, and two give heat maps. Three give a line for each value of the
+    second and a column of panels for each of the third. More, or a sample of three or more, give
+    each outcome against each parameter. A batch has a row for each scenario.
+
+    Args:
+        study: What `sweep`, `batch`, `trace`, `read_study` or `read_trace` returns.
+        show: One name or several, with a panel for each; by default the headline figures that
+            vary. Besides the columns of the results there are `price[GOOD]`, in tokens per unit,
+            `relative_price[GOOD]`, and the gain as a percentage of wealth: `welfare[TRADER]`,
+            `group[GROUP]` and `decile[1]`. `prices`, `relative_prices`, `welfare`, `groups` and
+            `deciles` put several lines in one panel.
+        against: The parameter on the horizontal axis. With two parameters, it gives lines in
+            place of heat maps.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: If a name is unknown. The message offers the nearest.
+
+    Examples:
+        >>> import tokeneq
+        >>> traced = tokeneq.trace(tokeneq.example("paper/tokens"), {"tax_rate": (0.2, 0.4)})
+        >>> figure = tokeneq.plots.study_figure(traced, ["price[apples]", "welfare[C]"])
+        >>> figure.axes[1].get_ylabel().split()
+        ['Gain', 'or', 'loss', 'of', 'C', '(%', 'of', 'wealth)']
+    """
+    require_study(study)
+    given: Any = study
+    names = "prices", "welfare", "groups", "deciles"
+    tables = {name: table for name in names if (table := getattr(study, name, None)) is not None}
+    if hasattr(study, "path"):
+        _named(against or given.parameter, [given.parameter])
+        return along_trace(given.path, tables, show, given.log_scale)
+    results = given.results
+    if given.command == "sweep" and given.parameters:
+        return _drawn(results, given.parameters, tables, show, against, given.log_scale)
+    outcomes, statuses, note = _chosen(results, tables, show)
+    if against is None:
+        return scatters.by_scenario(outcomes, list(results["scenario"]), statuses, note)
+    name = _named(against, [one for one in given.parameters if results[one].notna().any()])
+    stated = results[name].notna().to_numpy()
+    if not stated.all():
+        note += f" {(~stated).sum():,} scenarios do not state this parameter, and are left out."
+    each = [Outcome(one.words, one.lines[stated]) for some in outcomes for one in some.each_line()]
+    across = Dimension(results.loc[stated, name])
+    return scatters.against_each(each, [across], statuses[stated], note.strip(), medians=False)
+
+
+def sweep_figure(
+    results: pd.DataFrame,
+    parameters: Sequence[str],
+    show: Show = None,
+    against: str | None = None,
+    log: Collection[str] = (),
+) -> Figure:
+    """The headline figures of a sweep, from its table of results alone.
+
+    It is drawn as `study_figure` would, which can also show prices and welfare. Rates and shares
+    are labelled as percentages, and the price level is in tokens per unit.
+
+    Args:
+        results: The sweep's results, or the table read from its `results.csv`.
+        parameters: The columns that the sweep varied.
+        show: The columns to draw, with a panel for each; by default the headline figures that
+            vary.
+        against: The parameter on the horizontal axis.
+        log: The parameters that get a logarithmic axis. So do those spaced like 0.01, 0.1, 1.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: If a column is missing, or a name is unknown.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import tokeneq
+        >>> results = pd.DataFrame({"tax_rate": [0.1, 0.2], "welfare_loss": [0.001, 0.005]})
+        >>> results["status"] = "equilibrium"
+        >>> tokeneq.plots.sweep_figure(results, ["tax_rate"]).axes[0].get_xlabel()
+        'Tax rate (%)'
+    """
+    require_table("sweep_figure", "results", results, "sweep")
+    parameters = [parameters] if isinstance(parameters, str) else list(parameters)
+    if not parameters or "status" not in results:
         raise InputError("Give a sweep's results, and the parameters that it varied.")
-    figure = style.blank(10.5, 6.4)
-    for axes, (measure, title) in zip(figure.subplots(2, 3).flat, MEASURES.items(), strict=True):
-        if len(parameters) == 2:
-            _draw_map(axes, results, parameters, measure)
-            style.tidy(axes, style.label(parameters[0]), style.label(parameters[1]), title)
-        else:
-            _draw_line(axes, results, parameters[0], measure, joined=len(parameters) == 1)
-            style.tidy(axes, style.label(parameters[0]), title)
-    keys = _keys(set(results["status"]))
-    return style.legend(figure, *keys, columns=3) if keys else figure
+    parameters = [_named(name, list(results.columns)) for name in parameters]
+    return _drawn(results, parameters, {}, show, against, [log] if isinstance(log, str) else log)
 
 
-def _keys(statuses: Collection[str]) -> list[Patch]:
-    return [
-        Patch(facecolor=style.PALE, edgecolor=style.GREY, hatch=hatch, label=name)
-        for status, (name, hatch) in _GAPS.items()
-        if status in statuses
-    ]
+def _named(name: str, known: Sequence[str]) -> str:
+    if name not in known:
+        others = f" The parameters are {listed(known, 10)}." if known else " Nothing varies."
+        raise InputError(f"{name!r} was not varied.{suggestion(name, known) or others}")
+    return name
 
 
-def _positions(axes: Axes, side: str, values: "pd.Series[Any]") -> tuple[Floats, Floats]:
-    """Where each row goes on an axis, and the edges of the cells round the distinct values."""
-    if not pd.api.types.is_numeric_dtype(values):
-        codes, words = pd.factorize(values)
-        getattr(axes, f"set_{side}ticks")(range(len(words)), list(map(style.label, words)))
-        return codes.astype(float), np.arange(-0.5, len(words), dtype=np.float64)
-    distinct = np.unique(values.to_numpy(dtype=float))
-    spread = len(distinct) > 2 and distinct[0] > 0 and distinct[-1] > 8 * distinct[0]
-    logged = spread and np.median(distinct) < 0.3 * (distinct[0] + distinct[-1])
-    scaled = np.log(distinct) if logged else distinct
-    middles = (scaled[1:] + scaled[:-1]) / 2 if len(scaled) > 1 else scaled + 0.5
-    ends = 2 * scaled[0] - middles[0], 2 * scaled[-1] - middles[-1] + (len(scaled) == 1)
-    edges = np.concatenate([ends[:1], middles[: len(scaled) - 1], ends[1:]])
-    if logged:
-        getattr(axes, f"set_{side}scale")("log")
-    elif len(distinct) <= 4:
-        getattr(axes, f"set_{side}ticks")(distinct)
-    return values.to_numpy(dtype=float), np.exp(edges) if logged else edges
+def _chosen(
+    results: pd.DataFrame, tables: Mapping[str, pd.DataFrame], show: Show
+) -> tuple[list[Outcome], Any, str]:
+    if results.empty:
+        raise InputError("The study has no finished scenario to plot.")
+    outcomes = selected(headline(results) if show is None else show, results, tables)
+    statuses = results["status"].fillna("").to_numpy(dtype=object)
+    return (
+        outcomes,
+        statuses,
+        f"{notes_of(outcomes)} {unchanging(results) if show is None else ''}".strip(),
+    )
 
 
-def _spans_decades(values: Floats) -> bool:
-    known = values[np.isfinite(values)]
-    return bool(len(known) and known.min() > 0 and known.max() > 30 * known.min())
-
-
-def _wants_log(measure: str, values: Floats) -> bool:
-    return measure in ("price_level", "trade_volume") and _spans_decades(values)
-
-
-def _draw_line(
-    axes: Axes, results: pd.DataFrame, parameter: str, measure: str, joined: bool
-) -> None:
-    across, edges = _positions(axes, "x", results[parameter])
-    order, values = across.argsort(), results[measure].to_numpy(dtype=float)
-    dots = "o" if len(across) <= 25 or not joined else ""
-    axes.plot(across[order], values[order], "-" * joined + dots, color=style.BLUE, markersize=3)
-    cells = edges.searchsorted(across) - 1
-    for status, (_, hatch) in _GAPS.items():
-        missing = np.zeros(len(edges) + 1, dtype=int)
-        missing[1 + cells[results["status"].to_numpy() == status]] = 1
-        for first, last in np.flatnonzero(np.diff(missing)).reshape(-1, 2):
-            top = 1.0 if joined else 0.05  # other parameters may still give an equilibrium here
-            axes.axvspan(
-                edges[first], edges[last], 0, top, facecolor=style.PALE, edgecolor=style.GREY,
-                hatch=hatch, linewidth=0,
-            )  # fmt: skip
-    axes.set_xlim(edges[0], edges[-1])
-    if _wants_log(measure, values):
-        axes.set_yscale("log")
-    elif np.isfinite(values).any() and np.nanmin(values) > 0:
-        axes.set_ylim(0, 1.05 * np.nanmax(values))  # or rounding noise would fill the axis
-
-
-def _draw_map(axes: Axes, results: pd.DataFrame, parameters: Sequence[str], measure: str) -> None:
-    across, columns = _positions(axes, "x", results[parameters[0]])
-    up, rows = _positions(axes, "y", results[parameters[1]])
-    values, statuses = results[measure].to_numpy(dtype=float), results["status"].to_numpy()
-    colours: dict[str, Any] = {
-        "cmap": "viridis",
-        "norm": "log" if _wants_log(measure, values) else None,
-    }
-    shape = len(rows) - 1, len(columns) - 1
-    if shape[0] * shape[1] > len(results):  # a sample, not a grid
-        drawn: Any = axes.scatter(across, up, 18, values, **colours)
-        for status, (_, hatch) in _GAPS.items():
-            gap = statuses == status
-            axes.scatter(
-                across[gap], up[gap], 45, style.PALE, marker="s", edgecolor=style.GREY,
-                hatch=2 * hatch, linewidth=0.3,
-            )  # fmt: skip
-    else:
-        cells = rows.searchsorted(up) - 1, columns.searchsorted(across) - 1
-        grid = np.full(shape, np.nan)
-        grid[cells] = values
-        drawn = axes.pcolormesh(columns, rows, grid, **colours)
-        for status, (_, hatch) in _GAPS.items():
-            grid = np.full(shape, np.nan)
-            grid[cells] = np.where(statuses == status, 1.0, np.nan)
-            if not np.isnan(grid).all():
-                shade = ListedColormap([style.PALE])
-                axes.pcolor(
-                    columns, rows, grid, cmap=shade, hatch=hatch, edgecolor=style.GREY, linewidth=0
-                )
-    if np.isfinite(values).any():
-        axes.figure.colorbar(drawn, ax=axes)
+def _drawn(
+    results: pd.DataFrame,
+    parameters: Sequence[str],
+    tables: Mapping[str, pd.DataFrame],
+    show: Show,
+    against: str | None,
+    log: Collection[str],
+) -> Figure:
+    results = results.dropna(subset=list(parameters)).reset_index(drop=True)
+    outcomes, statuses, note = _chosen(results, tables, show)
+    by_name = {name: Dimension(results[name], name in log) for name in parameters}
+    first = [] if against is None else [by_name.pop(_named(against, parameters))]
+    rest = [one for one in by_name.values() if len(one.levels) > 1]
+    dimensions = [*first, *rest] or list(by_name.values())[:1]
+    if len(dimensions) == 1:
+        return sweep_lines.against_one(outcomes, dimensions[0], statuses, note)
+    outcomes = [line for outcome in outcomes for line in outcome.each_line()]
+    if len(dimensions) == 2 and not first:
+        return sweep_maps.maps(outcomes, rest[0], rest[1], statuses, note)
+    if len(dimensions) > 3 or math.prod(len(one.levels) for one in dimensions) > len(results):
+        return scatters.against_each(outcomes, first or dimensions, statuses, note)
+    # The parameter with most values makes the best line, and the one with fewest the columns.
+    rest.sort(key=lambda one: (not one.is_numeric, -len(one.levels)))
+    return sweep_lines.by_colour(outcomes, [*first, *rest], statuses, note)

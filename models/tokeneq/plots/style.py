@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, suggestion
-from tokeneq.io.tables.names import printable
+from tokeneq.plots.figure import JournalFigure
+from tokeneq.plots.text import label, with_unit
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -19,34 +22,41 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 GREY, PALE = "#666666", "#EEEEEE"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", "--", "-.", ":")
-MOST_NAMES = 30  # on an axis
-_LONGEST_NAME = 28
+RAMP = "viridis"
+PAGE = 7.4  # inches across
+MOST_NAMES = 45  # down an axis
+ROW = 0.145  # inches for each of them
 
 
-def label(name: object) -> str:
-    """A user's name, short and never read as mathematics."""
-    text = printable(name)
-    text = text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
-    return text.replace("$", r"\$")
-
-
-def blank(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+def blank(width: float, height: float) -> JournalFigure:
+    return JournalFigure.blank(width, height)
 
 
 def tidy(axes: Axes, across: str, up: str, title: str = "") -> None:
     axes.set(xlabel=across, ylabel=up)
-    axes.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    axes.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
     axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize="small")
 
 
 def canvas(
-    across: str, up: str, title: str, size: tuple[float, float] = (6.0, 5.6)
-) -> tuple[Figure, Axes]:
+    across: str, up: str, title: str, size: tuple[float, float] = (5.6, 5.6)
+) -> tuple[JournalFigure, Axes]:
     figure = blank(*size)
     axes = figure.add_subplot()
-    tidy(axes, across, up, title)
+    tidy(axes, with_unit(across), with_unit(up), title)
     return figure, axes
+
+
+def line_styles(count: int, ordered: bool = False) -> list[dict[str, Any]]:
+    """Lines for values in order run from dark to light."""
+    colours: Any = COLOURS
+    if ordered:
+        colours = [tuple(one) for one in colormaps[RAMP](np.linspace(0, 0.85, count))]
+    return [
+        {"color": colours[k % len(colours)], "linestyle": DASHES[(k + k // 12) % len(DASHES)]}
+        for k in range(count)
+    ]
 
 
 def key(text: str, colour: str, dash: Any = "-", width: float = 1.5) -> Line2D:
@@ -54,13 +64,16 @@ def key(text: str, colour: str, dash: Any = "-", width: float = 1.5) -> Line2D:
     return Line2D([], [], color=colour, linestyle=dash, linewidth=width, label=text)
 
 
-def legend(figure: Figure, *extra: Any, columns: int = 2) -> Figure:
-    """Below the plot, where it can hide nothing."""
-    handles = [*figure.axes[0].get_legend_handles_labels()[0], *extra]
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
-    )
-    return figure
+def legend(figure: JournalFigure, *extra: Any, columns: int = 2) -> Figure:
+    """Finish a figure, with a key to what is labelled in its first panel."""
+    return figure.finish([*figure.axes[0].get_legend_handles_labels()[0], *extra], columns)
+
+
+def price_unit(economy: Economy) -> str:
+    if not economy.is_walrasian:
+        return "tokens per unit"
+    numeraire = economy.policy.numeraire
+    return "relative" if numeraire is None else f"in {label(numeraire)}"
 
 
 def place_of(names: pd.Index, name: str) -> int:

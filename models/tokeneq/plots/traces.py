@@ -1,5 +1,6 @@
 """The figure of a traced branch."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,76 +11,124 @@ from matplotlib.lines import Line2D
 
 from tokeneq.arrays import Floats
 from tokeneq.errors import InputError
-from tokeneq.plots import style
+from tokeneq.plots import layouts, style, ticks
+from tokeneq.plots.dimensions import Dimension
+from tokeneq.plots.mistakes import require_table
+from tokeneq.plots.outcomes import Outcome, Show, has_tokens, is_flat, notes_of
+from tokeneq.plots.selection import selected
+from tokeneq.plots.sweep_lines import styles_by_label
 
-_MEASURES = {"trade_volume": "Trade volume", "welfare_loss": "Welfare loss"}
-_MARKS: dict[str, dict[str, Any]] = {
-    "fold": {"marker": "o", "markerfacecolor": "white", "markersize": 6},
-    "kink": {"marker": "|", "markersize": 8},
-    "end": {"marker": "s", "markersize": 4},
+_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "fold": ("Fold", {"marker": "o", "markerfacecolor": "white", "markersize": 5}),
+    "kink": ("A trader changes sides", {"marker": "|", "markersize": 8}),
+    "end": ("End of the path", {"marker": "s", "markersize": 3.5}),
 }
-_DASHES = {"stable": "-", "unstable": "--", "stability unknown": ":"}
+_DASHES = {"Stable": "-", "Unstable": "--", "Stability unknown": ":"}
 _NARROW = 0.25  # of the span: folds closer than this get a panel of their own
 
 
-def trace_figure(path: pd.DataFrame, prices: pd.DataFrame) -> Figure:
-    """Prices, trade and welfare along a trace. Give its two tables, or those read from its files.
+def trace_figure(
+    path: pd.DataFrame, prices: pd.DataFrame, show: Show = None, log: bool = False
+) -> Figure:
+    """Prices, real volume and the welfare loss along a trace, from its two tables.
 
-    Unstable stretches are dashed. Of many goods, the six whose prices vary most are drawn.
+    Unstable stretches are dashed, and what does not vary is left out. Prices are in tokens per
+    unit, if there are tokens. Of many goods, the six whose prices vary most are drawn.
+    `study_figure` takes the trace itself, and can also show traders' welfare.
+
+    Args:
+        path: The trace's path, or the table read from its `path.csv`.
+        prices: Its prices, likewise.
+        show: The names of what to draw instead, as for `study_figure`.
+        log: Give the parameter a logarithmic axis.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: If the tables are not a trace's, or a name is unknown.
+
+    Examples:
+        >>> import tokeneq
+        >>> traced = tokeneq.trace(tokeneq.example("paper/tokens"), {"tax_rate": (0.2, 0.4)})
+        >>> tokeneq.plots.trace_figure(traced.path, traced.prices).axes[0].get_xlabel()
+        'Tax rate (%)'
     """
-    if not ({"step", "event", "stable", *_MEASURES} <= {*path} and {"step", "price"} <= {*prices}):
+    require_table("trace_figure", "path", path, "trace")
+    require_table("trace_figure", "prices", prices, "trace")
+    if not ({"step", "event", "stable"} <= {*path} and {"step", "good", "price"} <= {*prices}):
         raise InputError("Give the path and the prices of a trace.")
-    names = prices.drop(columns=["step", "price"]).astype(str).agg(", ".join, axis=1)
-    by_good = prices.assign(name=names).pivot_table("price", "step", "name", sort=False)
-    spreads = by_good.div(by_good.sum(axis=1), axis=0).std().fillna(0)
-    by_good = by_good.loc[:, by_good.columns.isin(spreads.nlargest(len(style.COLOURS)).index)]
-    parameter, figure = path.columns[1], style.blank(10.5, 7.0)
-    whole, detail, *others = figure.subplots(2, 2).flat
-    folds = path.loc[path["event"] == "fold", parameter]
-    zoomed = len(folds) > 1 and np.ptp(folds) < _NARROW * np.ptp(path[parameter])
-    relative = by_good.div(prices.groupby("step")["price"].mean(), axis=0)
-    for axes, table in ((whole, by_good), (detail, by_good if zoomed else relative)):
-        for (name, values), colour in zip(table.items(), style.COLOURS, strict=False):
-            _draw(axes, path, values.reindex(path["step"]).to_numpy(), colour)
-            axes.plot([], [], color=colour, label=style.label(name))
+    return along_trace(path, {"prices": prices}, show, log)
+
+
+def along_trace(
+    path: pd.DataFrame, tables: Mapping[str, pd.DataFrame], show: Show, log: bool
+) -> Figure:
+    across = Dimension(path.iloc[:, 1], log, guess_log=False)
+    outcomes = _usual(path, tables) if show is None else selected(show, path, tables)
+    folds = across.positions[path["event"].isin(["fold"])]
+    zoomed = show is None and len(folds) > 1 and 0 < np.ptp(folds) < _NARROW * np.ptp(across.levels)
     if zoomed:
-        detail.set_xlim(folds.min() - np.ptp(folds), folds.max() + np.ptp(folds))
-    if _spans_decades(by_good.to_numpy(dtype=float)):
-        whole.set_yscale("log")
-    titles = ["Price", "Price, near the folds" if zoomed else "Price over the mean price"]
-    for axes, measure in zip(others, _MEASURES, strict=True):
-        line = path[measure].to_numpy(dtype=float)
-        _draw(axes, path, np.where(np.abs(line) < 1e-13, 0.0, line), style.GREY)
-        if measure == "trade_volume" and _spans_decades(line):
-            axes.set_yscale("log")
-    for axes, title in zip(figure.axes, [*titles, *_MEASURES.values()], strict=True):
-        style.tidy(axes, style.label(parameter), title)
-    keys = [style.key(kind, "black", _DASHES[kind]) for kind in dict.fromkeys(_stretches(path))]
+        name, unit = outcomes[0].name_and_unit
+        outcomes.insert(1, Outcome(f"{name} near the folds ({unit})", outcomes[0].lines))
+    figure, panels = layouts.grid(len(outcomes))
+    styles, note = styles_by_label(outcomes), notes_of(outcomes)
+    for axes, outcome in zip(panels, outcomes, strict=True):
+        for label, line in outcome.lines.items():
+            _draw(axes, path, across.positions, line.to_numpy(), styles[str(label)]["color"])
+        across.put_on(axes.xaxis)
+        outcome.put_on(axes.yaxis)
+        if _cut_short(axes, outcome, across.positions):
+            note = f"{notes_of(outcomes)} Values at the very end are off the scale.".strip()
+        layouts.tidy_panel(axes, across.words, outcome.words, width=layouts.room_in(panels))
+    if zoomed:
+        panels[1].set_xlim(folds.min() - np.ptp(folds), folds.max() + np.ptp(folds))
+        ticks.numbers_on(panels[1].xaxis, across.is_rate)
+    keys = [style.key(label, look["color"]) for label, look in styles.items() if label]
+    keys += [style.key(kind, "black", _DASHES[kind]) for kind in dict.fromkeys(_stretches(path))]
     keys += [
-        Line2D([], [], linestyle="", color="black", label=event, **mark)
-        for event, mark in _MARKS.items()
+        Line2D([], [], linestyle="", color="black", label=words, **mark)
+        for event, (words, mark) in _MARKS.items()
         if (path["event"] == event).any()
     ]
-    return style.legend(figure, *keys, columns=6)
+    return figure.finish(keys, 6, note)
 
 
-def _spans_decades(values: Floats) -> bool:
-    return bool(0 < 300 * values.min() < values.max())
+def _cut_short(axes: Axes, outcome: Outcome, across: Floats) -> bool:
+    """Prices grow without bound as trade dies, and would flatten the rest of the path."""
+    values = outcome.lines.to_numpy()
+    before = values[np.abs(across - across[-1]) > 0.002 * np.ptp(across)]
+    if not (
+        outcome.is_log and np.isfinite(before).any() and np.nanmax(values) > 30 * np.nanmax(before)
+    ):
+        return False
+    axes.set_ylim(np.nanmin(values) / 1.3, 3 * np.nanmax(before))
+    return True
+
+
+def _usual(path: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> list[Outcome]:
+    """Without tokens, prices are relative already."""
+    names = ["prices", *["relative_prices"] * (has_tokens(path) and "price_level" in path)]
+    names += [name for name in ("real_volume", "welfare_loss") if name in path]
+    first, *others = selected(names, path, tables)
+    varying = [one for one in others if not all(map(is_flat, one.lines.to_numpy().T))]
+    return [first, *varying]
 
 
 def _stretches(path: pd.DataFrame) -> list[str]:
     """Between each point and the next. A fold has no stability, so its neighbour decides."""
     stable = path["stable"].astype("boolean")
     between = stable.fillna(stable.shift(-1))[:-1]
-    return ["stability unknown" if pd.isna(one) else "un" * (not one) + "stable" for one in between]
+    return [list(_DASHES)[2 if pd.isna(one) else not one] for one in between]
 
 
-def _draw(axes: Axes, path: pd.DataFrame, values: Floats, colour: str) -> None:
-    across, kinds, first = path.iloc[:, 1].to_numpy(dtype=float), _stretches(path), 0
+def _draw(axes: Axes, path: pd.DataFrame, across: Floats, values: Floats, colour: Any) -> None:
+    kinds, first = _stretches(path), 0
     for last, kind in enumerate(kinds, 1):
         if last == len(kinds) or kinds[last] != kind:
-            axes.plot(across[first : last + 1], values[first : last + 1], _DASHES[kind], c=colour)
+            part = slice(first, last + 1)
+            axes.plot(across[part], values[part], _DASHES[kind], color=colour, linewidth=1.3)
             first = last
-    for event, mark in _MARKS.items():
-        at = (path["event"] == event).to_numpy()
-        axes.plot(across[at], values[at], linestyle="", color=colour, **mark)
+    for event, (_, mark) in _MARKS.items():
+        if (at := path["event"].isin([event]).to_numpy()).any():
+            axes.plot(across[at], values[at], linestyle="", color=colour, **mark)

@@ -1,0 +1,137 @@
+"""plot."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import tokeneq
+from tokeneq.errors import InputError, suggestion
+from tokeneq_cli import options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# By figure: its function, what that is given, and the flags that it takes.
+FIGURES = {
+    "incidence": ("incidence_figure", "comparison", ("show",)),
+    "gains": ("gains", "comparison", ()),
+    "price-comparison": ("price_comparison", "comparison", ()),
+    "trade-map": ("trade_map", "result", ()),
+    "period-paths": ("period_paths", "result", ()),
+    "moves": ("moves", "result", ("goods",)),
+    "clearing-curves": ("clearing_curves", "result", ("goods",)),
+    "excess-demand-contours": ("excess_demand_contours", "result", ("goods",)),
+    "budget-set": ("budget_set", "economy", ("goods", "trader", "prices")),
+    "edgeworth-curves": ("edgeworth_curves", "economy", ()),
+    "edgeworth-solution": ("edgeworth_solution", "economy", ()),
+    "edgeworth-lens": ("edgeworth_lens", "economy", ("tax_rates",)),
+}
+_FLAGS = {
+    "show": "--show",
+    "against": "--against",
+    "goods": "--goods",
+    "trader": "--trader",
+    "prices": "--price",
+    "tax_rates": "--lens-rate",
+}
+
+
+@click.command(epilog=f"\b\nFIGURE is one of:\n{chr(10).join(f'  {name}' for name in FIGURES)}")
+@click.argument("path", metavar="ECONOMY|STUDY", type=options.PATH)
+@click.argument("figure", required=False)
+@click.option(
+    "--out", "outs", type=options.PATH, metavar="FILE", multiple=True, required=True,
+    help="Ending in .pdf, .svg or .png; may be repeated.",
+)  # fmt: skip
+@click.option(
+    "--show", multiple=True, metavar="NAME",
+    help="A panel, such as welfare_loss, 'price[GOOD]', 'welfare[TRADER]' or 'group[GROUP]'; "
+    "for incidence, deciles, groups or traders. May be repeated.",
+)  # fmt: skip
+@click.option("--against", metavar="PARAMETER", help="A study's parameter to run across.")
+@click.option("--goods", nargs=2, metavar="GOOD GOOD", help="The goods on the two axes.")
+@click.option("--trader", metavar="NAME", help="Whose budget set.")
+@click.option(
+    "--price", "prices", type=options.NUMBER, multiple=True,
+    help="For a budget set, once for each good. By default, the equilibrium's.",
+)  # fmt: skip
+@click.option(
+    "--lens-rate", "tax_rates", type=options.RATE, multiple=True,
+    help="A tax rate whose lens is drawn; may be repeated.",
+)  # fmt: skip
+@click.option(
+    "--dpi", type=click.IntRange(30, 1200), default=300, show_default=True, help="Dots per inch."
+)
+@options.policy
+@options.reading
+@options.layout
+@options.solver
+def plot(figure: str | None, outs: tuple[Path, ...], dpi: int, **given: Any) -> None:
+    """Draw a FIGURE of an economy, or a finished sweep, batch or trace.
+
+    \b
+    tokeneq plot island incidence --out incidence.pdf
+    tokeneq plot by-rate --show 'welfare[A]' --out welfare.svg
+    """
+    from tokeneq.plots.files import require_formats, save
+    from tokeneq_cli import display
+
+    require_formats(outs)
+    chosen = {name: given[name] for name in _FLAGS if given[name]}
+    drawn = _of_study(given, chosen) if figure is None else _of_economy(figure, given, chosen)
+    save(drawn, *outs, dpi=dpi)
+    display.say(f"The figure is in {' and '.join(map(str, outs))}.")
+
+
+def _refuse_others(chosen: dict[str, Any], taken: tuple[str, ...], what: str) -> None:
+    if others := [_FLAGS[name] for name in chosen if name not in taken]:
+        raise InputError(f"{others[0]} does not apply to {what}.")
+
+
+def _of_study(given: dict[str, Any], chosen: dict[str, Any]) -> "Figure":
+    folder = given["path"]
+    is_study, is_trace = ((folder / name).is_file() for name in ("run.json", "trace.json"))
+    if not (is_study or is_trace):
+        raise InputError(
+            f"{folder} is not the folder of a sweep, a batch or a trace. For an economy, add the "
+            f"name of a figure: {', '.join(FIGURES)}."
+        )
+    _refuse_others(chosen, ("show", "against"), "a study")
+    if options.overrides(given):
+        raise InputError(
+            "A finished study is drawn as it was run, so its policy cannot be changed."
+        )
+    study = tokeneq.read_study(folder) if is_study else tokeneq.read_trace(folder)
+    return tokeneq.plots.study_figure(study, **chosen)
+
+
+def _of_economy(figure: str, given: dict[str, Any], chosen: dict[str, Any]) -> "Figure":
+    from tokeneq_cli import display
+
+    figure = figure.lower().replace("_", "-").removesuffix("-figure")
+    if figure not in FIGURES:
+        raise InputError(
+            f"There is no figure {figure!r}.{suggestion(figure, FIGURES)} An economy has "
+            f"{', '.join(FIGURES)}. A study's panels are chosen with --show."
+        )
+    function, wanted, taken = FIGURES[figure]
+    _refuse_others(chosen, taken, figure)
+    if "trader" in taken and "trader" not in chosen:
+        raise InputError("Say whose budget set to draw, with --trader.")
+    subject: Any = options.read(given)
+    if "prices" in taken and "prices" not in chosen:
+        chosen["prices"] = options.solved(subject, given).prices
+    if figure == "edgeworth-solution" and tokeneq.edgeworth_box(subject).construction is None:
+        chosen["result"] = options.solved(subject, given)
+    if wanted != "economy":
+        subject = options.solved(subject, given)
+    with display.activity() as show:
+        show("drawing")
+        if wanted == "comparison":
+            subject = tokeneq.compare(subject, time_limit=given["time_limit"])
+        drawn: Figure = getattr(tokeneq.plots, function)(subject, **chosen)
+    return drawn
+
+
+COMMANDS = (plot,)
