@@ -22,7 +22,16 @@ _EDGE = 1e-12  # marginal utilities are taken just inside the box
 
 
 class Construction(NamedTuple):
-    """The equilibrium F that the theorem constructs. It passed the independent check."""
+    """The equilibrium F that the theorem constructs. It passed the independent check.
+
+    Attributes:
+        point: What the first type holds in all at F, in the goods' own units.
+        g: The first type's marginal rate of substitution there: units of the second good for one
+            of the first.
+        h: The second type's.
+        prices: By good, in tokens per unit; relative prices if there are no tokens.
+        holdings: By trader and good, per member.
+    """
 
     point: tuple[float, float]
     g: float
@@ -33,14 +42,22 @@ class Construction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EdgeworthBox:
+    """A point of the box is what the first type holds in all, in the goods' own units.
+
+    Attributes:
+        economy: The economy of two traders and two goods.
+    """
+
     economy: Economy
 
     @property
     def size(self) -> Floats:
+        """The supplies of the two goods."""
         return self.economy.market.supply
 
     @property
     def start(self) -> Floats:
+        """The point of the endowments."""
         market = self.economy.market
         point: Floats = market.counts[0] * market.endowments[0]
         return point
@@ -109,6 +126,7 @@ class EdgeworthBox:
 
     @property
     def contract_curve(self) -> pd.DataFrame:
+        """The efficient points, with a column for each good."""
         return self.curve(1.0)
 
     @property
@@ -193,6 +211,23 @@ class EdgeworthBox:
 
 
 def edgeworth_box(economy: Economy) -> EdgeworthBox:
+    """The Edgeworth box of an economy, with its curves and the paper's construction.
+
+    Args:
+        economy: One with one period, two traders and two goods.
+
+    Returns:
+        The box. Its points are the first type's total holdings, in the goods' own units.
+
+    Raises:
+        InputError: If the economy has another shape, or too little of a good for subsistence.
+
+    Examples:
+        >>> import tokeneq
+        >>> box = tokeneq.edgeworth_box(tokeneq.example("paper/edgeworth"))
+        >>> [round(holding, 2) for holding in box.construction.point]
+        [69.03, 51.8]
+    """
     if economy.shape != (1, 2, 2) or not economy.market.supply.all():
         raise InputError("An Edgeworth box needs one period, two traders and two owned goods.")
     if (economy.market.total_needs >= economy.market.supply).any():

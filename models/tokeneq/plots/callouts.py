@@ -66,12 +66,13 @@ class _Placer(Artist):
             half = Text.get_window_extent(note, renderer).size / 2 + point
             at = self._on.transData.transform(note.xy)
             centres = at + ways * reaches[:, None] * point + np.clip(2 * ways, -1, 1) * half
-            cost = 0.25 * reaches + 8 * np.sqrt(_covered(centres, half + 2 * point, marks))
+            cost = 0.25 * reaches + 8 * np.sqrt(_covered(centres, half + 3 * point, marks))
             cost += 1.5 * np.sqrt(_covered(centres, half, lines))
             cost += _FORBIDDEN * ((centres - half < frame[0]) | (centres + half > frame[1])).any(1)
             apart = np.abs(marks - at).max(axis=1) / point
             if ((apart > 0.1) & (apart < _CROWDED)).any():
                 cost += 100 * (reaches == _REACHES[0])  # only a line would tell which is meant
+            cost += 4 * np.sqrt(_covered(centres, half + 9 * point, marks[apart > 0.1]))
             for centre, other in taken:
                 cost += _FORBIDDEN * (np.abs(centres - centre) < half + other).all(axis=1)
             best = int(cost.argmin())

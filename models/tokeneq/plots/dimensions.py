@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axis import Axis
 
 from tokeneq.arrays import Floats, Indices
+from tokeneq.percentages import is_share
 from tokeneq.plots import ticks
 from tokeneq.plots.text import label
 
@@ -68,7 +69,7 @@ class Dimension:
 
     @property
     def is_rate(self) -> bool:
-        return str(self.values.name).partition("[")[0] in ("tax_rate", "token_growth")
+        return is_share(str(self.values.name))
 
     @property
     def is_numeric(self) -> bool:
@@ -124,7 +125,7 @@ class Dimension:
     def put_on(self, axis: Axis, cells: bool = False) -> None:
         """With `cells`, the axis ends at the edges of a map's cells."""
         if not self.is_numeric:
-            ticks.names_on(axis, list(map(self.say, range(len(self.levels)))))
+            ticks.names_on(axis, list(map(self.say, range(len(self.levels)))), letters=24)
         else:
             ticks.numbers_on(axis, self.is_rate, self.is_log)
             if cells and len(self.levels) <= 3:

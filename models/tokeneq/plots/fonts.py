@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from matplotlib import font_manager
-from matplotlib.font_manager import FontProperties, findfont, fontManager
+from matplotlib.font_manager import FontEntry, FontProperties, findfont, fontManager
 from matplotlib.ft2font import FT2Font
 
 from tokeneq.errors import listed
@@ -75,21 +75,20 @@ def _list_new_fonts() -> None:
                 fontManager.addfont(path)
 
 
+def _oddness(entry: FontEntry) -> tuple[object, ...]:
+    """Plain sans-serif fonts come first."""
+    unusual = entry.style != "normal", entry.weight not in (400, "normal")
+    return *unusual, "Sans" not in entry.name, "Mono" in entry.name, entry.name
+
+
 def families_for(characters: set[str]) -> tuple[list[str], set[str]]:
     """A few families that write these characters, and the characters that none has."""
     _list_new_fonts()
-    entries = sorted(
+    gaps: dict[str, set[str]] = {}
+    for entry in sorted(fontManager.ttflist, key=_oddness):
         # The Last Resort font has a box for every character.
-        (one for one in fontManager.ttflist if "lastresort" not in one.name.lower().replace(" ", "")),
-        key=lambda one: (
-            one.style != "normal", one.weight not in (400, "normal"), "Sans" not in one.name,
-            "Mono" in one.name, one.name,
-        ),
-    )  # fmt: skip
-    paths = {entry.name: entry.fname for entry in reversed(entries)}
-    gaps = {
-        name: lacking(paths[name], characters) for name in dict.fromkeys(e.name for e in entries)
-    }
+        if entry.name not in gaps and "lastresort" not in entry.name.lower().replace(" ", ""):
+            gaps[entry.name] = lacking(entry.fname, characters)
     families = []
     while characters:
         best = min(gaps, key=lambda name: len(gaps[name] & characters))

@@ -51,7 +51,7 @@ def runs(flags: Flags, edges: Floats) -> Floats:
 
 
 def mark_above(axes: Axes, across: Floats, statuses: Any, colour: Any, tier: int = 0) -> None:
-    """For places where other scenarios have an equilibrium. In the panel they would pass for data."""
+    """Where other scenarios have an equilibrium. Inside the panel they would pass for data."""
     lift = ScaledTranslation(0, TIER * (tier + 0.7) / 72, axes.figure.dpi_scale_trans)
     for status, gap in GAPS.items():
         if len(places := np.unique(across[statuses == status])):

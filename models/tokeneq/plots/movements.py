@@ -16,7 +16,8 @@ from tokeneq.plots.text import labels, with_unit
 
 _MOST_IN_DETAIL = 8
 _MOST_TRADERS = 300
-_BUNCHED = 0.2  # the median holding over the greatest, below which the axes are logarithmic
+# The median holding over the greatest, below which the axes are logarithmic: of many, and of few.
+_BUNCHED = (0.2, 0.05)
 
 
 def moves(result: Allocation, goods: Sequence[str] | None = None) -> Figure:
@@ -24,7 +25,7 @@ def moves(result: Allocation, goods: Sequence[str] | None = None) -> Figure:
 
     Up to 8 traders are all named, with their budget lines and indifference curves. Of more, the
     chief buyers, sellers and holders are named, and at most 300 are drawn. The axes are
-    logarithmic if most traders would otherwise bunch in a corner.
+    logarithmic, and have no such lines, if most traders would otherwise bunch in a corner.
 
     Args:
         result: An equilibrium, or demand at given prices, with one period.
@@ -51,8 +52,9 @@ def moves(result: Allocation, goods: Sequence[str] | None = None) -> Figure:
     title += _policy(economy) + f" ({len(rows)} of {size:,} traders)" * (len(rows) < size)
     points = np.vstack([starts[rows], ends[rows]])
     figure, axes = plane.plane(economy, pair, title, points, 1.15)
-    if (np.median(points, axis=0) < _BUNCHED * points.max(axis=0)).any():
+    if (np.median(points, axis=0) < _BUNCHED[detailed] * points.max(axis=0)).any():
         _spread_out(axes, points)
+        detailed = False  # budget lines would no longer be straight
     for row in rows:
         _draw_arrow(axes, starts[row], ends[row], row in named)
     keys = _draw_details(axes, result, pair) if detailed else []

@@ -4,15 +4,29 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tokeneq.equilibrium.allocation import Allocation
-from tokeneq.plots import style, ticks
+from tokeneq.plots import layouts, style, ticks
+from tokeneq.plots.outcomes import is_flat
 from tokeneq.plots.text import labels
+
+_PANELS = {
+    "Money": (
+        "Tokens, over all members",
+        [
+            ("tokens_issued", "-o", style.BLUE, "Tokens issued"),
+            ("hoarded", "--s", style.RED, "Tokens hoarded"),
+        ],
+    ),
+    "Prices": ("Price level ({})", [("price_level", "-o", "black", "")]),
+    "Loans": ("Interest rate (% a period)", [("interest_rate", "-o", "black", "")]),
+}
 
 
 def period_paths(result: Allocation) -> Figure:
     """The tokens issued and hoarded, and the price level, period by period.
 
     Tokens are totals over all members. The price level is the mean price, weighted by supply, in
-    tokens per unit. An economy without tokens gets its relative prices alone.
+    tokens per unit. With loans, the interest rate has a panel too. Without tokens, what is
+    flat is left out.
 
     Args:
         result: An equilibrium, usually with several periods.
@@ -27,21 +41,22 @@ def period_paths(result: Allocation) -> Figure:
         ['Money', 'Prices']
     """
     table, economy = result.periods, result.economy
-    places, size = np.arange(1, len(table) + 1), 5 if len(table) <= 30 else 0
-    figure = style.blank(4.8 if economy.is_walrasian else 7.2, 3.6)
-    *money, prices = figure.subplots(1, 2 - economy.is_walrasian, squeeze=False).flat
-    for axes in money:
-        style.tidy(axes, "Period", "Tokens, over all members", "Money")
-        for column, line, colour, name in (
-            ("tokens_issued", "-o", style.BLUE, "Tokens issued"),
-            ("hoarded", "--s", style.RED, "Tokens hoarded"),
-        ):
+    shown = {
+        "Money": not economy.is_walrasian,
+        "Prices": not (economy.is_walrasian and is_flat(table["price_level"].to_numpy())),
+        "Loans": table["interest_rate"].notna().any(),
+    }
+    titles = [title for title in shown if shown[title]] or ["Prices"]
+    figure, panels = layouts.grid(len(titles))
+    places, size = np.arange(1, len(table) + 1), 4 if len(table) <= 30 else 0
+    for axes, title in zip(panels, titles, strict=True):
+        up, lines = _PANELS[title]
+        axes.update_datalim([(1, 0)])
+        for column, line, colour, name in lines:
             axes.plot(places, table[column], line, color=colour, markersize=size, label=name)
-    style.tidy(prices, "Period", f"Price level ({style.price_unit(economy)})", "Prices")
-    prices.plot(places, table["price_level"], "-o", color="black", markersize=size)
-    prices.set_ylim(0, 1.1 * table["price_level"].max())
-    for axes in figure.axes:
         axes.set_xlim(0.5, len(table) + 0.5)
-        ticks.names_on(axes.xaxis, labels(table.index))
-        ticks.numbers_on(axes.yaxis)
+        ticks.names_on(axes.xaxis, labels(table.index), letters=48 // len(titles))
+        ticks.numbers_on(axes.yaxis, shares=title == "Loans")
+        up = up.format(style.price_unit(economy))
+        layouts.tidy_panel(axes, "Period", up, title, layouts.room_in(panels))
     return style.legend(figure)

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from tokeneq.arrays import Floats, Indices, row_blocks
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.plots import style, ticks
-from tokeneq.plots.text import labels
+from tokeneq.plots.text import labels, letters_in
 
 _MOST_ROWS, _CHIEF = 1000, 60
 _COLOURS = {"Sells": style.ORANGE, "Holds": "white", "Buys": style.BLUE, "Absent": "#BBBBBB"}
@@ -49,13 +49,15 @@ def trade_map(result: Allocation, sort: bool = True) -> Figure:
         )
         rows, sides = rows[order], sides[:, order][:, :, columns]
     sides[~economy.alive[:, rows]] = 2
+    names = labels(economy.dated(economy.goods[columns]))
+    slanted = 0.055 * max(map(letters_in, names))  # inches
     note = ", sorted by pattern of trade" * sort
     figure, axes = style.canvas(
         f"Goods{' in each period' * economy.has_periods}{note}",
         "Traders" + note * (traders > 14),
         "Who buys and who sells"
         + f" ({len(rows):,} of {traders:,} traders)" * (len(rows) < traders),
-        (6.4, max(3.4, 2.6 + style.ROW * min(traders, style.MOST_NAMES))),
+        (6.4, max(3.0, 2.2 + style.ROW * min(traders, style.MOST_NAMES)) + slanted),
     )
     right, bottom = periods * goods + 0.5, len(rows) + 0.5
     axes.imshow(
@@ -67,7 +69,6 @@ def trade_map(result: Allocation, sort: bool = True) -> Figure:
         axes.vlines(np.arange(0.5, right + 1), 0.5, bottom, "#DDDDDD", linewidth=0.5)
     axes.vlines(goods * np.arange(1, periods) + 0.5, 0.5, bottom, "black", linewidth=1.2)
     axes.spines[:].set_visible(True)
-    names = list(map(style.label, economy.dated(economy.goods[columns])))
     ticks.names_on(axes.xaxis, names, _precedence(by_good[:, columns].ravel()))
     names = labels(economy.traders[rows])
     ticks.names_on(axes.yaxis, names, _precedence(by_trader[rows]))

@@ -111,7 +111,10 @@ def sweep_figure(
     require_table("sweep_figure", "results", results, "sweep")
     parameters = [parameters] if isinstance(parameters, str) else list(parameters)
     if not parameters or "status" not in results:
-        raise InputError("Give a sweep's results, and the parameters that it varied.")
+        raise InputError(
+            "Give a sweep's results, and the parameters that it varied, as in "
+            "sweep_figure(study.results, study.parameters)."
+        )
     parameters = [_named(name, list(results.columns)) for name in parameters]
     return _drawn(results, parameters, {}, show, against, [log] if isinstance(log, str) else log)
 

@@ -19,7 +19,6 @@ from tokeneq.percentages import percent
 from tokeneq.plots.text import letters_in
 
 _LETTER = 0.62  # a letter's usual width, over the font's size
-_MOST_LETTERS_UPRIGHT = 40  # across a narrow figure
 _MOST_TICKS = 80
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -137,13 +136,18 @@ def numbers_on(axis: Axis, shares: bool = False, log: bool = False) -> None:
     axis.set_major_formatter(NumberFormatter(shares))
 
 
-def names_on(axis: Axis, names: Sequence[str], first: Iterable[int] | None = None) -> None:
-    """If not all have room, those at the places `first` are preferred, in that order."""
+def names_on(
+    axis: Axis, names: Sequence[str], first: Iterable[int] | None = None, letters: int = 40
+) -> None:
+    """If not all have room, those at the places `first` are preferred, in that order.
+
+    Across, they are slanted if they come to more than `letters`.
+    """
     places = range(0, len(names), -(-len(names) // 500)) if first is None else first
     longest, spacing = max(map(letters_in, names)), 1.1
     if axis is axis.axes.xaxis:
         spacing = _LETTER * longest + 0.5
-        if longest > 2 and len(names) * longest > _MOST_LETTERS_UPRIGHT:
+        if longest > 2 and len(names) * longest > letters:
             spacing = 1.5
             axis.set_tick_params(labelrotation=50)
             for tick in axis.get_major_ticks(min(len(names), _MOST_TICKS)):

@@ -57,7 +57,10 @@ def trace_figure(
     require_table("trace_figure", "path", path, "trace")
     require_table("trace_figure", "prices", prices, "trace")
     if not ({"step", "event", "stable"} <= {*path} and {"step", "good", "price"} <= {*prices}):
-        raise InputError("Give the path and the prices of a trace.")
+        raise InputError(
+            "Give the path and the prices of a trace, as in "
+            "trace_figure(traced.path, traced.prices)."
+        )
     return along_trace(path, {"prices": prices}, show, log)
 
 
