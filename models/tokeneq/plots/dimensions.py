@@ -33,11 +33,11 @@ _WORDS = {
     ("transfer", 1): "Transfer to {0} (tokens per member)",
     ("supply", 1): "Supply of {0} (multiple of the original)",
     ("subsistence", 1): "Subsistence need of {0} (units)",
-    ("subsistence", 2): "{0}'s subsistence need of {1} (units)",
-    ("endowment", 2): "{0}'s endowment of {1} (units)",
-    ("weight", 2): "{0}'s taste for {1} (weight)",
+    ("subsistence", 2): "Need of {0} for {1} (units)",
+    ("endowment", 2): "Endowment of {1} for {0} (units)",
+    ("weight", 2): "Taste of {0} for {1} (weight)",
     ("nest_elasticity", 1): "Elasticity within {0}",
-    ("nest_elasticity", 2): "{0}'s elasticity within {1}",
+    ("nest_elasticity", 2): "Elasticity of {0} within {1}",
 }
 
 

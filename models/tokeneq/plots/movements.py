@@ -52,7 +52,8 @@ def moves(result: Allocation, goods: Sequence[str] | None = None) -> Figure:
     title += _policy(economy) + f" ({len(rows)} of {size:,} traders)" * (len(rows) < size)
     points = np.vstack([starts[rows], ends[rows]])
     figure, axes = plane.plane(economy, pair, title, points, 1.15)
-    if (np.median(points, axis=0) < _BUNCHED[detailed] * points.max(axis=0)).any():
+    middles = np.median([starts[rows], ends[rows]], axis=1)
+    if (middles < _BUNCHED[detailed] * points.max(axis=0)).any():
         _spread_out(axes, points)
         detailed = False  # budget lines would no longer be straight
     for row in rows:

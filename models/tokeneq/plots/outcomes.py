@@ -12,7 +12,7 @@ from tokeneq.plots import ticks
 
 HEADLINES = {
     "price_level": "Price level (tokens per unit)",
-    "real_volume": "Real volume of trade (units, at Walrasian prices)",
+    "real_volume": "Real volume of trade (at Walrasian prices)",
     "trade_lost": "Trade lost (% of Walrasian trade)",
     "price_distortion": "Price distortion (% of the supply's value)",
     "redistribution": "Redistribution (% of all wealth)",
@@ -47,7 +47,11 @@ class Outcome(NamedTuple):
     def is_log(self) -> bool:
         """If most values would otherwise lie flat against the axis."""
         values = self.lines.to_numpy(dtype=float)
-        if self.is_share or not ticks.spans_decades(values):
+        if (
+            self.is_share
+            or self.words == HEADLINES["real_volume"]
+            or not ticks.spans_decades(values)
+        ):
             return False
         return bool(np.nanmedian(values) < 0.1 * np.nanmax(values))
 

@@ -74,7 +74,7 @@ def _outcome(text: str, results: pd.DataFrame, tables: Mapping[str, pd.DataFrame
     lines = _lines(text, kind, subject.strip(), results, tables[kind.table])
     if kind is _KINDS["relative_price"]:
         lines = lines.div(results["price_level"], axis=0)
-    words, note = f"{kind.words} by {kind.subject}", ""
+    words, note = kind.words + ("s" if kind.table == "prices" else f" by {kind.subject}"), ""
     if subject or lines.shape[1] == 1:
         words = f"{kind.words} of {lines.columns[0] if lines.shape[1] == 1 else label(subject)}"
     if lines.shape[1] > _MOST_LINES and kind.subject != "decile":

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from tokeneq.errors import InputError, listed, suggestion
 from tokeneq.plots import scatters, sweep_lines, sweep_maps
 from tokeneq.plots.dimensions import Dimension
-from tokeneq.plots.mistakes import require_study, require_table
 from tokeneq.plots.outcomes import MEASURES, Outcome, Show, headline, notes_of, unchanging
 from tokeneq.plots.selection import selected
 from tokeneq.plots.traces import along_trace
@@ -52,7 +51,6 @@ def study_figure(study: "Study | Trace", show: Show = None, against: str | None 
         >>> figure.axes[1].get_ylabel().split()
         ['Gain', 'or', 'loss', 'of', 'C', '(%', 'of', 'wealth)']
     """
-    require_study(study)
     given: Any = study
     names = "prices", "welfare", "groups", "deciles"
     tables = {name: table for name in names if (table := getattr(study, name, None)) is not None}
@@ -108,7 +106,6 @@ def sweep_figure(
         >>> tokeneq.plots.sweep_figure(results, ["tax_rate"]).axes[0].get_xlabel()
         'Tax rate (%)'
     """
-    require_table("sweep_figure", "results", results, "sweep")
     parameters = [parameters] if isinstance(parameters, str) else list(parameters)
     if not parameters or "status" not in results:
         raise InputError(

@@ -3,7 +3,6 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable
-from os.path import commonpath
 
 from tokeneq.io.tables.names import printable
 
@@ -43,8 +42,8 @@ def labels(names: Iterable[object]) -> list[str]:
             printable(", ".join(map(str, name)) if isinstance(name, tuple) else name)
             for name in (names[place] for place in places)
         ]
-        shared = commonpath(whole)
-        cut = max(shared.rfind(" ") + 1, len(shared) - 8)
+        same = next((k for k, ones in enumerate(zip(*whole, strict=False)) if len({*ones}) > 1), 0)
+        cut = max(whole[0].rfind(" ", 0, same) + 1, same - 8)
         ends = [f"{text[:8].rstrip()}…{_shortened(text[cut:], 20)}" for text in whole]
         for place, text in zip(places, ends if len(set(ends)) == len(ends) else whole, strict=True):
             short[place] = _literal(text)

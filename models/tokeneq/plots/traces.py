@@ -13,7 +13,6 @@ from tokeneq.arrays import Floats
 from tokeneq.errors import InputError
 from tokeneq.plots import layouts, style, ticks
 from tokeneq.plots.dimensions import Dimension
-from tokeneq.plots.mistakes import require_table
 from tokeneq.plots.outcomes import Outcome, Show, has_tokens, is_flat, notes_of
 from tokeneq.plots.selection import selected
 from tokeneq.plots.sweep_lines import styles_by_label
@@ -54,8 +53,6 @@ def trace_figure(
         >>> tokeneq.plots.trace_figure(traced.path, traced.prices).axes[0].get_xlabel()
         'Tax rate (%)'
     """
-    require_table("trace_figure", "path", path, "trace")
-    require_table("trace_figure", "prices", prices, "trace")
     if not ({"step", "event", "stable"} <= {*path} and {"step", "good", "price"} <= {*prices}):
         raise InputError(
             "Give the path and the prices of a trace, as in "
