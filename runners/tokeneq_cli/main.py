@@ -12,7 +12,16 @@ from typing import Any
 import click
 
 from tokeneq.errors import InputError, TokeneqError
-from tokeneq_cli.commands import analysis, calibration, doctor, economies, solving, studies, tracing
+from tokeneq_cli.commands import (
+    analysis,
+    calibration,
+    doctor,
+    economies,
+    plotting,
+    solving,
+    studies,
+    tracing,
+)
 from tokeneq_cli.report import command as report
 from tokeneq_cli.reporting import for_scripts, printing_summary
 
@@ -97,6 +106,16 @@ def main() -> None:
     """
 
 
-for _module in (solving, economies, studies, tracing, analysis, calibration, report, doctor):
+for _module in (
+    solving,
+    economies,
+    studies,
+    tracing,
+    analysis,
+    calibration,
+    plotting,
+    report,
+    doctor,
+):
     for _command in _module.COMMANDS:
         main.add_command(for_scripts(_command))

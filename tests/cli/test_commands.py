@@ -156,6 +156,8 @@ def test_paper_writes_everything_and_notices_a_difference(tmp_path, monkeypatch)
     done = run("paper", "--out", tmp_path)
     assert (done.exit_code, "106 of 106" in done.output) == (0, True)
     assert (len(list(tmp_path.glob("table*.csv"))), len(list(tmp_path.glob("*.png")))) == (6, 10)
+    assert len(list(tmp_path.glob("*.svg"))) == 10
+    assert [b"/Type3" in one.read_bytes() for one in tmp_path.glob("*.pdf")] == [False] * 10
     monkeypatch.setitem(published.TABLES["text"][1], "prices", "2.075 2.021")
     monkeypatch.setattr("tokeneq_cli.paper.figures.figures", lambda _: ())
     done = run("paper", "--out", tmp_path)

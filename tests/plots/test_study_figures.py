@@ -146,7 +146,9 @@ def test_an_untaxed_trace_has_no_panel_of_welfare_loss():
 
 
 def test_a_batch_has_a_row_for_each_scenario():
-    table = pd.DataFrame({"scenario": ["_low", "high"], "economy": PAPER, "tax_rate": [0.2, 2]})
+    table = pd.DataFrame(
+        {"scenario": ["_low", "high"], "economy": PAPER, "tax_rate": ["20%", "200%"]}
+    )
     figure = plots.study_figure(tokeneq.batch(table, method="newton"), "price[pears]")
     assert ticks(figure.axes[0].yaxis) == ["_low", "high"]
     assert_allclose(figure.axes[0].lines[0].get_xdata(), [2.022, np.nan], atol=5e-4)

@@ -24,16 +24,12 @@ def figure_names(stem: str, formats: str | Sequence[str]) -> list[str]:
 def draw_study(
     results: pd.DataFrame, parameters: list[str], log_scale: list[str], paths: list[Path]
 ) -> None:
-    from tokeneq.plots.studies import sweep_figure
+    from tokeneq.plots import files, sweep_figure
 
-    figure = sweep_figure(results, parameters)
-    for path in paths:
-        figure.savefig(path)
+    files.save(sweep_figure(results, parameters, log=log_scale), *paths)
 
 
 def draw_trace(trace: "Trace", paths: list[Path]) -> None:
-    from tokeneq.plots.traces import trace_figure
+    from tokeneq.plots import files, study_figure
 
-    figure = trace_figure(trace.path, trace.prices)
-    for path in paths:
-        figure.savefig(path)
+    files.save(study_figure(trace), *paths)

@@ -206,7 +206,7 @@ def design(inflation: str | None, out: Path | None, **given: Any) -> None:
 )
 def paper(out: Path) -> None:
     """Compute every table and figure of Howard's paper, beside the published numbers."""
-    from tokeneq.io.tables.writing import replacing
+    from tokeneq.plots.files import save
     from tokeneq_cli import display
     from tokeneq_cli.paper.figures import figures
     from tokeneq_cli.paper.tables import Paper, side_by_side
@@ -217,9 +217,7 @@ def paper(out: Path) -> None:
         display.table(f"{title}: ours (published)", side_by_side(table))
         misses, count = misses + int((~table["agrees"]).sum()), count + len(table)
     for name, figure in figures(computed):
-        for suffix in ("png", "pdf"):
-            with replacing(out / f"{name}.{suffix}") as path:
-                figure.savefig(path, dpi=200)
+        save(figure, *(out / f"{name}.{suffix}" for suffix in ("png", "pdf", "svg")))
     display.say()
     display.say(f"{count - misses} of {count} numbers agree to the paper's rounding. See {out}.")
     if misses:

@@ -8,6 +8,7 @@ import click
 import tokeneq
 from tokeneq.errors import InputError, suggestion
 from tokeneq_cli import options
+from tokeneq_cli.commands.solving import prices_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ _FLAGS = {
     "against": "--against",
     "goods": "--goods",
     "trader": "--trader",
-    "prices": "--price",
+    "prices": "--prices",
     "tax_rates": "--lens-rate",
 }
 
@@ -52,10 +53,7 @@ _FLAGS = {
 @click.option("--against", metavar="PARAMETER", help="A study's parameter to run across.")
 @click.option("--goods", nargs=2, metavar="GOOD GOOD", help="The goods on the two axes.")
 @click.option("--trader", metavar="NAME", help="Whose budget set.")
-@click.option(
-    "--price", "prices", type=options.NUMBER, multiple=True,
-    help="For a budget set, once for each good. By default, the equilibrium's.",
-)  # fmt: skip
+@click.option("--prices", help="For a budget set, as 2,2 or by name; by default the equilibrium's.")
 @click.option(
     "--lens-rate", "tax_rates", type=options.RATE, multiple=True,
     help="A tax rate whose lens is drawn; may be repeated.",
@@ -120,7 +118,9 @@ def _of_economy(figure: str, given: dict[str, Any], chosen: dict[str, Any]) -> "
     if "trader" in taken and "trader" not in chosen:
         raise InputError("Say whose budget set to draw, with --trader.")
     subject: Any = options.read(given)
-    if "prices" in taken and "prices" not in chosen:
+    if "prices" in chosen:
+        chosen["prices"] = prices_in(chosen["prices"])
+    elif "prices" in taken:
         chosen["prices"] = options.solved(subject, given).prices
     if figure == "edgeworth-solution" and tokeneq.edgeworth_box(subject).construction is None:
         chosen["result"] = options.solved(subject, given)

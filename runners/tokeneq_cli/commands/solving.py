@@ -129,7 +129,7 @@ def _solve_all(economy: "Economy", given: dict[str, Any]) -> None:
     _hand_over(parts_of(found, found.table, options.stated(given), found.notes, tables), given)
 
 
-def _prices(text: str) -> list[float] | dict[str, float]:
+def prices_in(text: str) -> list[float] | dict[str, float]:
     entries = [entry.rpartition("=") for entry in re.split(";" if ";" in text else ",", text)]
     try:
         numbers = [options.NUMBER(number) for _, _, number in entries]
@@ -163,7 +163,7 @@ def demand(**given: Any) -> None:
     from tokeneq_cli import display, results
 
     economy = options.read(given)
-    rows = list(map(_prices, given["prices"]))
+    rows = list(map(prices_in, given["prices"]))
     stated = given["interest_rates"]
     rates = None if stated is None else [options.RATE(rate) for rate in stated.split(",")]
     chosen = tokeneq.demand(
