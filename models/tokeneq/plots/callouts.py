@@ -63,7 +63,7 @@ class _Placer(Artist):
         taken: list[tuple[Floats, Floats]] = []
         for note in self._notes:
             note.set_visible(True)
-            half = Text.get_window_extent(note, renderer).size / 2 + point
+            half = np.array(Text.get_window_extent(note, renderer).size) / 2 + point
             at = self._on.transData.transform(note.xy)
             centres = at + ways * reaches[:, None] * point + np.clip(2 * ways, -1, 1) * half
             cost = 0.25 * reaches + 8 * np.sqrt(_covered(centres, half + 3 * point, marks))

@@ -108,7 +108,7 @@ class Dimension:
         """Of the cells round the levels."""
         scaled = np.log(self.levels) if self.is_log else self.levels
         halves = np.diff(scaled) / 2 if len(scaled) > 1 else np.array([0.5])
-        edges = np.append(
+        edges: Floats = np.append(
             scaled[0] - halves[0], scaled + np.append(halves, halves[-1])[-len(scaled) :]
         )
         return np.exp(edges) if self.is_log else edges
@@ -128,7 +128,8 @@ class Dimension:
             ticks.names_on(axis, list(map(self.say, range(len(self.levels)))), letters=24)
         else:
             ticks.numbers_on(axis, self.is_rate, self.is_log)
-            if cells and len(self.levels) <= 3:
+            few = len(self.levels) <= 3 and (np.diff(self.levels) > 0.2 * np.ptp(self.levels)).all()
+            if cells and few:
                 axis.set_ticks(self.levels, list(map(self.say, range(len(self.levels)))))
         ends = self.edges[[0, -1]]
         if self.is_numeric and not cells and len(self.levels) > 1:

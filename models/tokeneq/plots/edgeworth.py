@@ -48,7 +48,9 @@ def _frame(box: EdgeworthBox, title: str) -> tuple[JournalFigure, Axes]:
 
 
 def _draw_indifference(axes: Axes, box: EdgeworthBox, points: Floats) -> list[Line2D]:
-    across, up = np.meshgrid(*(np.linspace(*ends, 141) for ends in np.transpose(box.corners)))
+    across, up = np.meshgrid(
+        *(np.linspace(low, high, 141) for low, high in zip(*box.corners, strict=True))
+    )
     grid, keys = np.column_stack([across.ravel(), up.ravel()]), []
     for trader, colour, dash in ((0, style.BLUE, "--"), (1, style.RED, "-.")):
         heights = box.utilities(trader, grid).reshape(across.shape)
@@ -171,7 +173,7 @@ def edgeworth_lens(economy: Economy, tax_rates: Sequence[float] | None = None) -
     box = edgeworth_box(economy)
     figure, axes = _frame(box, "Starts with no monetary equilibrium")
     axes.plot(*box.contract_curve.to_numpy().T, ":", color="black", label="Contract curve")
-    given = [] if tax_rates is None else np.atleast_1d(tax_rates)
+    given = np.atleast_1d(() if tax_rates is None else tax_rates)
     variants = [economy.replace(tax_rate=rate) for rate in given] or [economy]
     for k, variant in enumerate(variants):
         lower, upper = (curve.to_numpy().T for curve in edgeworth_box(variant).revised_curves)

@@ -110,6 +110,7 @@ class JournalFigure(Figure):
 
     def savefig(self, fname: Any, **options: Any) -> None:
         """As matplotlib's, but text is never embedded as a Type 3 font."""
+        self._find_fonts()  # for any text that the user has added
         name = fspath(fname) if isinstance(fname, str | PathLike) else ""
         suffix = name.rpartition(".")[2] if "." in name else matplotlib.rcParams["savefig.format"]
         is_print = (options.get("format") or suffix).lower() in ("pdf", "ps", "eps")

@@ -30,7 +30,7 @@ def lacking(path: str, characters: Iterable[str]) -> set[str]:
 
 def files_of(font: FontProperties) -> list[str]:
     """The font's files, in the order in which they are tried for a character."""
-    paths = []
+    paths: list[str] = []
     for family in font.get_family():
         one = font.copy()
         one.set_family(family)

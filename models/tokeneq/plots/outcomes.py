@@ -72,7 +72,7 @@ class Outcome(NamedTuple):
         values = self.lines.to_numpy(dtype=float)
         ticks.numbers_on(axis, self.is_share, self.is_log)
         if is_flat(values) and np.isfinite(values).any() and (level := np.nanmax(values)):
-            axis.axes.set_ylim(sorted([0, 1.5 * level]))  # or rounding noise would fill the axis
+            axis.axes.set_ylim(*sorted([0, 1.5 * level]))  # or rounding noise would fill the axis
         elif self.is_share and np.isfinite(values).any():
             axis.axes.axhline(0, color="#999999", linewidth=0.6, zorder=1)
         elif self.words in _FROM_ZERO and not self.is_log and np.isfinite(values).any():

@@ -1,5 +1,7 @@
 """Traders' choices in the plane of two goods. Other goods stay as the trader chose them."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -11,7 +13,7 @@ from tokeneq.plots import style, ticks
 from tokeneq.plots.figure import JournalFigure
 from tokeneq.plots.text import label
 
-NEEDS = {"color": style.PURPLE, "linewidth": 1.2, "linestyle": (0, (4, 1.5))}
+NEEDS: dict[str, Any] = {"color": style.PURPLE, "linewidth": 1.2, "linestyle": (0, (4, 1.5))}
 
 
 def money_for(allocation: Allocation, trader: int, pair: list[int]) -> float:

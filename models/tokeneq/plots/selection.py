@@ -97,7 +97,7 @@ def _lines(
 ) -> pd.DataFrame:
     key = "step" if "step" in table else "scenario"
     if kind.column not in table or table[kind.column].isna().all():
-        raise InputError(f"There is no {text} to plot. {_why_absent(kind, results)}")
+        raise InputError(f"{text} cannot be plotted. {_why_absent(kind, results)}")
     by_period = "period" in table and kind.column in ("price", "utility_after")
     names = table[kind.subject].astype(str)
     periods = table["period"].fillna("").astype(str) if by_period else None
@@ -109,7 +109,7 @@ def _lines(
     grouped = table.groupby([key, *columns], sort=False, dropna=False)[kind.column]
     values = grouped.sum(min_count=1) if kind.column == "equivalent_variation" else grouped.first()
     wide = pd.DataFrame(values.unstack(columns))
-    wide = wide[list(values.index.droplevel(key).unique())].reindex(results[key])
+    wide = wide[list(values.reset_index(key).index.unique())].reindex(results[key])
     if subject and wide.isna().all(axis=None):
         raise InputError(f"{text} is undefined throughout, as it is for a trader with no wealth.")
     return wide.set_axis(_labels(kind, wide.columns), axis=1).set_axis(results.index)
@@ -133,7 +133,7 @@ def _rows_named(
         alike = [one for one in known if one == wanted]
         alike = alike or [one for one in known if keyword(one) == keyword(wanted)]
         if len(alike) == 1:
-            return column == alike[0]
+            return column.eq(alike[0])
         wanted = subject.replace(", ", ",", 1)
     known = list(names.unique())
     hint = suggestion(subject, known) or f" The {what}s are {listed(known, 10)}."

@@ -34,7 +34,7 @@ def _draw(
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # which a line would not show
     dots = list(np.flatnonzero(alone | (len(rows) <= _MOST_DOTS) | (not across.is_numeric)))
     look = look | ({} if across.is_numeric else {"linestyle": "", "markersize": 6})
-    look = {"marker": "o", "markersize": 2.5, "linewidth": 1.3} | look
+    look = {"marker": "o", "markersize": 2.5, "linewidth": 1.3, **look}
     axes.plot(across.positions[rows], values[rows], markevery=dots, **look)
 
 

@@ -48,7 +48,8 @@ def _colours(values: Floats, logged: bool) -> dict[str, Any]:
     """Gains and losses get a hue each."""
     known = values[np.isfinite(values)]
     if is_flat(values):
-        norm = Normalize(*sorted([0.0, 2 * float(known.max() or 0.005) if len(known) else 1.0]))
+        far = 2 * float(known.max() or 0.005) if len(known) else 1.0
+        norm = Normalize(min(far, 0.0), max(far, 0.0))
     elif known.min() < 0 < known.max():
         return {"cmap": "PuOr", "norm": CenteredNorm(0, np.abs(known).max())}
     else:
