@@ -128,4 +128,6 @@ def _draw_inset(axes: Axes, chosen: Allocation, row: int, pair: list[int], corne
     inset.tick_params(labelsize="x-small")
     for axis in (inset.xaxis, inset.yaxis):
         ticks.numbers_on(axis)
+        for tick in axis.get_major_ticks(10):  # in front of the lines that lead to the inset
+            tick.label1.set_bbox({"fc": "white", "ec": "none", "pad": 1})
     axes.indicate_inset_zoom(inset, edgecolor="black", linewidth=0.6, alpha=0.6)

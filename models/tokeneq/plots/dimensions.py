@@ -111,7 +111,7 @@ class Dimension:
         edges: Floats = np.append(
             scaled[0] - halves[0], scaled + np.append(halves, halves[-1])[-len(scaled) :]
         )
-        return np.exp(edges) if self.is_log else edges
+        return np.exp(edges, out=edges) if self.is_log else edges
 
     def say(self, level: int) -> str:
         value = self._coded[1][level]
