@@ -88,7 +88,7 @@ class Dimension:
     def levels(self) -> Floats:
         """The distinct positions on the axis, in order. Words stand at 1, 2, 3 and so on."""
         distinct = self._coded[1]
-        return np.asarray(distinct, float) if self.is_numeric else np.arange(len(distinct)) + 1.0
+        return np.asarray(distinct if self.is_numeric else np.arange(len(distinct)) + 1, float)
 
     @property
     def positions(self) -> Floats:
@@ -108,10 +108,10 @@ class Dimension:
         """Of the cells round the levels."""
         scaled = np.log(self.levels) if self.is_log else self.levels
         halves = np.diff(scaled) / 2 if len(scaled) > 1 else np.array([0.5])
-        edges: Floats = np.append(
+        edges = np.append(
             scaled[0] - halves[0], scaled + np.append(halves, halves[-1])[-len(scaled) :]
         )
-        return np.exp(edges, out=edges) if self.is_log else edges
+        return np.asarray(np.exp(edges) if self.is_log else edges, float)
 
     def say(self, level: int) -> str:
         value = self._coded[1][level]
