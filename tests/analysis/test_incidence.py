@@ -213,6 +213,17 @@ def test_groups_that_are_numbers_stand_in_order_and_no_name_is_taken_for_blank()
     assert "'(no group)' fares best and gains 10% of its wealth" in named.findings[-1]
 
 
+def test_a_group_without_wealth_is_not_said_to_fare_worse():
+    findings = stated([0, 1, 1], [9, -0.1, -0.1], group=["state", "a", "b"]).findings
+    assert findings[-1] == "The groups that have wealth fare alike: each loses 10% of its wealth."
+
+
+def test_a_benchmark_with_its_traders_in_another_order_is_refused(paper, solved):
+    turned = Economy(paper.endowments[::-1], tax_rate=0, tokens=0)
+    with pytest.raises(InputError, match="in the same order"):
+        compare(solved, solve(turned, "newton"))
+
+
 def test_a_notebook_shows_percentages_and_names_as_text():
     page = stated([1, 2], [0.125, -0.5], traders=["<b>", "x"], group="<i>")._repr_html_()
     assert "<td>12.5%</td>" in page and "<b>" not in page and "<i>" not in page

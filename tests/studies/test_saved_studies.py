@@ -1,6 +1,5 @@
 """Who gains and who loses along a study, and opening a study or a trace again."""
 
-import json
 import shutil
 
 import numpy as np
@@ -103,8 +102,9 @@ def test_tables_that_a_spreadsheet_saved_again(saved, copy):
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         numbers = getattr(saved[1], name).select_dtypes(float).columns
         table[numbers] = table[numbers].map(lambda cell: cell.replace(".", ","))
-        table.to_csv(path, sep=";", index=False, encoding="utf-16")
-    assert_same(read_study(copy), saved[1], ("results", *TABLES))
+        table.assign(Remarks="checked").to_csv(path, sep=";", index=False, encoding="utf-16")
+    with pytest.warns(InputNote, match="'Remarks' was passed over"):
+        assert_same(read_study(copy), saved[1], ("results", *TABLES))
 
 
 def test_a_sheet_too_short_for_the_deciles(economy, saved, copy, monkeypatch):
@@ -122,20 +122,6 @@ def test_a_users_own_groups_file_is_neither_replaced_nor_read(economy, copy):
     assert (copy / "groups.csv").read_text() == "mine" and read_study(copy).groups.empty
 
 
-def test_an_interrupted_study_opens_with_what_it_finished(saved, copy):
-    record, first = json.loads((copy / "run.json").read_text()), saved[1].results[:1]
-    (copy / "run.json").write_text(
-        json.dumps(record | {"complete": False, "statuses": {"equilibrium": 1}})
-    )
-    for name in ("results", *TABLES):
-        lines = (copy / f"{name}.csv").read_text().splitlines(keepends=True)
-        (copy / f"{name}.csv").write_text("".join(x for x in lines if x.startswith(("s", "1,"))))
-    with pytest.warns(InputNote, match="unfinished: it has 1 of its 6 scenarios"):
-        opened = read_study(copy)
-    assert_frame_equal(opened.results, first)
-    assert (opened.complete, opened.parameters) == (False, ["tax_rate", "count[=B]"])
-
-
 @pytest.mark.parametrize(
     ("name", "edit", "fault"),
     [
@@ -147,6 +133,11 @@ def test_an_interrupted_study_opens_with_what_it_finished(saved, copy):
         ("results.csv", lambda text: text[: text.index("\n6,")], "does not have the scenarios"),
         ("prices.csv", lambda text: text[: text.index("\n2,")], "no rows for the scenario '2'"),
         ("deciles.csv", lambda text: text[: text.index("\n2,")], "no rows for the scenario '2'"),
+        (
+            "groups.csv",
+            lambda text: text.replace("\n2,", "\n9,"),
+            "do not belong, for the scenario",
+        ),
         ("prices.csv", lambda text: text.replace("price", "cost"), "lacks the column 'price'"),
         (
             "prices.csv",

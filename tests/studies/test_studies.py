@@ -188,7 +188,16 @@ def test_a_stopped_study_resumes_to_the_same_bytes(tmp_path, undisturbed, blow):
         errors = study.communicate(timeout=60)[1]
     if blow == "SIGINT":
         assert (study.returncode, errors.splitlines()[-1]) == (130, b"Interrupted.")
-        assert 0 < len(pd.read_csv(tmp_path / "results.csv")) < 300
+        done = len(pd.read_csv(tmp_path / "results.csv"))
+        assert 0 < done < 300
+        with pytest.warns(tokeneq.InputNote, match=f"unfinished: it has {done} of its 300"):
+            opened = tokeneq.read_study(tmp_path)
+        whole = tokeneq.read_study(undisturbed)
+        assert (opened.complete, opened.parameters) == (False, whole.parameters)
+        assert len(opened.deciles.merge(whole.deciles)) == len(opened.deciles) > 0
+    else:
+        with pytest.raises(tokeneq.InputError, match="still running, or was killed"):
+            tokeneq.read_study(tmp_path)
     wait_for(
         lambda: not any(child.is_running() and child.status() != "zombie" for child in children)
     )

@@ -46,6 +46,11 @@ def test_quantiles_of_a_price_are_those_of_the_tokens(tmp_path):
     assert found.tolist() == pytest.approx([1.05, 1.5, 1.95, 1.5, 12**-0.5], abs=0.01)
     gains = pd.read_csv(tmp_path / "welfare.csv").groupby("trader")["equivalent_variation"]
     assert quantiles.loc["equivalent_variation[C]", "max"] == pytest.approx(gains.max()["C"])
+    opened = tokeneq.read_study(tmp_path)
+    medians = opened.quantiles.set_index("outcome")["median"]
+    poorest = medians[["decile_ev_share[1]", "poorest_ev_share"]]  # who are all of type C
+    assert poorest.tolist() == pytest.approx([gains.max()["C"] / 80] * 2)
+    assert (opened.parameters, opened.indices) == (["tokens"], None)
 
 
 def test_points_without_an_equilibrium_are_told(paper):

@@ -258,6 +258,13 @@ def is_own_benchmark(economy: Economy) -> bool:
     return economy.is_frictionless and not economy.stated_money[1].any()
 
 
+def _line_up(first: Economy, second: Economy) -> bool:
+    """Whether the same place stands for the same period, trader and good in both."""
+    pairs = ((one.given, other.given) for one, other in zip(first.axes, second.axes, strict=True))
+    alike = (one is None or other is None or one.equals(other) for one, other in pairs)
+    return first.shape == second.shape and all(alike)
+
+
 def compare(
     result: Equilibrium, walrasian: Equilibrium | None = None, *, time_limit: float | None = None
 ) -> Comparison:
@@ -292,9 +299,9 @@ def compare(
         except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
             error.args = (f"In the Walrasian benchmark, with no tax, tokens or transfers: {error}",)
             raise
-    elif not walrasian.economy.is_frictionless or walrasian.economy.shape != economy.shape:
+    elif not (walrasian.economy.is_frictionless and _line_up(walrasian.economy, economy)):
         raise InputError(
-            "`walrasian` must be an equilibrium of the same economy with no tax and no tokens. "
-            "Leave it out, or pass solve(result.economy.walrasian())."
+            "`walrasian` must be an equilibrium of the same traders and goods, in the same order, "
+            "with no tax and no tokens. Leave it out, or pass solve(result.economy.walrasian())."
         )
     return Comparison(result, walrasian)

@@ -107,9 +107,9 @@ def _long_tables(
             tables[name] = table if headings[-1] in table else table.assign(ev_share=np.nan)
         elif name not in record.get("tables", ()):
             tables[name] = empty_table(headings)
-        elif name == "deciles":
+        else:
             measured = solved[solved[list(FURTHER_FIGURES)].notna().any(axis=1)]
-            tables[name] = long_table(saved, name, headings, measured["scenario"])
-        else:  # in a batch, only some economies may have groups
-            tables[name] = saved.read(name, headings)
+            # In a batch, only some of the economies may have groups.
+            every = name == "deciles" or record["command"] == "sweep"
+            tables[name] = long_table(saved, name, headings, measured["scenario"], every)
     return tables

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tokeneq.studies.parameters import FORMS
+
 
 class _Tables(NamedTuple):
     results: pd.DataFrame
@@ -57,12 +59,10 @@ class Study(_Tables):
     @property
     def parameters(self) -> list[str]:
         """The columns of `results` that hold a parameter which was varied."""
-        headings = self.results.columns.tolist()
-        given = [name for name in headings[: headings.index("status")] if name not in _NO_PARAMETER]
-        if self.command == "batch":
-            return [name for name in given if self.results[name].nunique(dropna=False) > 1]
-        specs = self.record["vary"]
-        return [name for name in given if name in specs and self._varies(name, specs[name])]
+        if self.command == "sweep":
+            return [name for name, spec in self.record["vary"].items() if self._varies(name, spec)]
+        given = filter(_is_parameter, self.results.columns)
+        return [name for name in given if self.results[name].nunique(dropna=False) > 1]
 
     def _varies(self, name: str, spec: Any) -> bool:
         if self.complete:
@@ -75,7 +75,8 @@ class Study(_Tables):
         return [name for name in logged(self.record) if name in self.parameters]
 
 
-_NO_PARAMETER = ("scenario", "economy")
+def _is_parameter(heading: str) -> bool:
+    return any(heading.partition("[")[0] == form.partition("[")[0] for form in FORMS)
 
 
 def study_of(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Study:

@@ -39,8 +39,12 @@ def read_record(folder: Path, name: str, commands: Collection[str]) -> dict[str,
         raise InputError(f"{folder} does not hold {wanted}: it has no {name}.")
     try:
         record = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeError:
+        raise InputError(f"{path} is no longer Unicode text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read as JSON: {error}.") from None
     if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
         raise InputError(f"{path} is not the record of {wanted} by tokeneq.")
     if record["format_version"] > _NEWEST_FORMAT:
@@ -58,14 +62,18 @@ def require_entries(path: Path, record: dict[str, Any], **kinds: Any) -> None:
 
 
 def long_table(
-    tables: SavedTables, name: str, headings: Sequence[str], keys: "pd.Series[Any]"
+    tables: SavedTables,
+    name: str,
+    headings: Sequence[str],
+    keys: "pd.Series[Any]",
+    every_key: bool = True,
 ) -> pd.DataFrame:
     """It must have rows for just the scenarios or steps in `keys`, or it has been cut or mixed."""
     table, key = tables.read(name, headings), str(keys.name)
     own, expected = pd.Index(table[key].unique()), pd.Index(keys)
     for odd, fault in (
         (own.difference(expected), "has rows that do not belong, for"),
-        (expected.difference(own), "has no rows for"),
+        (expected.difference(own) if every_key else [], "has no rows for"),
     ):
         if len(odd):
             raise InputError(

@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tokeneq.errors import InputError
+from tokeneq.io.economies.headings import holds_words
 from tokeneq.io.results.saved_tables import saved_names
 from tokeneq.io.tables.folders import table_name
 from tokeneq.io.tables.formats import read_tables
@@ -66,7 +67,9 @@ class SavedTables:
                 rows = iter(self._sheets[name](label))
                 first = list(islice(rows, 2))
                 table = None if len(first) == 1 else table_from(label, chain(first, rows))
-            frame = empty_table(filter(None, first[0][1])) if table is None else _frame(table)
+            frame = (
+                empty_table(filter(None, first[0][1])) if table is None else _frame(table, needed)
+            )
         elif (path := self._file(name)) is None:
             raise InputError(f"{self.folder} lacks its table {name!r}, such as {name}.csv.")
         elif (exact := _as_written(label := str(path), needed)) is not None:
@@ -75,7 +78,7 @@ class SavedTables:
             tables, faults = read_tables({name: Source.load(path)}, [name], name)
             if faults:
                 raise InputError(faults)
-            frame = _frame(tables[name])
+            frame = _frame(tables[name], needed)
         if missing := [heading for heading in needed if heading not in frame]:
             raise InputError(f"{label} lacks the column {missing[0]!r}.")
         return frame
@@ -120,7 +123,9 @@ def _heading(column: Column) -> str:
     return keyword(stem) + bracket + subject
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _frame(table: Table, needed: Collection[str]) -> pd.DataFrame:
+    added = [one for one in table.columns if _heading(one) not in needed and holds_words(one)]
+    table.pass_over([one for one in added if type_of(_heading(one)) == "float64"], "as remarks")
     columns: dict[str, Column] = {}
     for column in table.columns:
         if not column.is_unnamed and columns.setdefault(_heading(column), column) is not column:

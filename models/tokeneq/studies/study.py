@@ -13,6 +13,7 @@ from tokeneq.io.tables.writing import Blocks, staged, write_tables
 from tokeneq.solvers.joint.routes.interface import as_text
 from tokeneq.studies import folder as files
 from tokeneq.studies.cluster import ClusterWorkers
+from tokeneq.studies.columns import typed
 from tokeneq.studies.drawing import draw_study, figure_names
 from tokeneq.studies.first_release import adopt_rows
 from tokeneq.studies.journal import Journal
@@ -52,14 +53,15 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
         runner, summaries = Runner(log, settings, workers), dict[str, pd.DataFrame]()
 
         def report(finished: int) -> None:
-            if options.out is not None and plan.drawn:  # while the workers are busy anyway
+            if options.out is not None and plan.drawn and options.figure_formats:
+                # Loaded now, while the workers are busy anyway.
                 importlib.import_module("tokeneq.plots.studies")
             if options.progress is not None:
                 options.progress(finished, plan.size)
 
         def tables() -> dict[str, Blocks]:
             long = tables_of(plan, log, runner.dated)
-            return long | {name: [table] for name, table in summaries.items()}
+            return long | {name: [typed(table)] for name, table in summaries.items()}
 
         files.write_record(folder, files.record_of(plan, description, runner))
         try:
@@ -71,9 +73,9 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
             record = files.record_of(plan, description, runner)
             if options.out is not None:
                 record["tables"] = _write_tables(folder, plan, options.format, log, tables())
+                files.write_record(folder, record)
                 if plan.drawn and options.figure_formats and record["complete"]:
                     _draw(folder, plan, options, tables()["results"])
-                files.write_record(folder, record)
         study = None
         if load:
             whole = {name: pd.concat(one, ignore_index=True) for name, one in tables().items()}

@@ -35,13 +35,18 @@ def findings_on(incidence: "Incidence") -> Iterator[str]:
     poorest, richest = headlines["poorest_ev_share"], headlines["richest_ev_share"]
     if not math.isnan(poorest + richest):
         yield f"The poorest tenth {_change(poorest)}, and the richest tenth {_change(richest)}."
-    groups = incidence.by_group["ev_share"].dropna().sort_index().round(12)
-    if len(groups) > 1 and percent(groups.max(), 3) == percent(groups.min(), 3):
-        yield f"The groups fare alike: each {_change(groups.max())}."
-    elif len(groups) > 1:
-        best, worst = str(groups.idxmax()), str(groups.idxmin())
+    shares = incidence.by_group["ev_share"]
+    if len(groups := shares.dropna().sort_index().round(12)) < 2:
+        return
+    which = "groups"
+    if len(groups) < len(shares):
+        which += " that have wealth" if is_known else " whose figure is known"
+    best, worst = str(groups.idxmax()), str(groups.idxmin())
+    if _change(groups[best]) == _change(groups[worst]):
+        yield f"The {which} fare alike: each {_change(groups[best])}."
+    else:
         yield (
-            f"Of the groups, {best!r} fares best and {_change(groups[best])}; "
+            f"Of the {which}, {best!r} fares best and {_change(groups[best])}; "
             f"{worst!r} fares worst and {_change(groups[worst])}."
         )
 

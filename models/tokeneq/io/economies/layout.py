@@ -31,7 +31,10 @@ class Layout:
         named = {role: getattr(self, f"{role}_column") for role in (*KINDS, "value")}
         roles = {keyword(heading): role for role, heading in named.items() if heading}
         if len(roles) < sum(map(bool, named.values())):
-            raise InputError("One column was named for two purposes.")
+            raise InputError(
+                "One column was named for two purposes. Give --trader-column, --good-column and "
+                "the like each a different heading."
+            )
         return roles
 
     def apply_to(self, tables: Mapping[str, Table], faults: list[str]) -> None:

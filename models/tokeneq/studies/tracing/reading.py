@@ -53,17 +53,17 @@ def read_trace(folder: str | Path) -> Trace:
         )
     if ending.reason == "unfinished":
         warnings.warn(f"{folder}: {ending.message}", InputNote, stacklevel=3)
-    return Trace(
-        name,
-        path,
-        long_table(saved, "prices", ["step", "good", "price"], path["step"]),
-        saved.read("kinks", ["step", name]) if "kinks" in record["tables"] else None,
-        ending,
+    steps, gains = path["step"], {table: empty_table(columns) for table, columns in GAINS.items()}
+    measured = steps[path[list(FURTHER_FIGURES)].notna().any(axis=1)]
+    for table in filter(record["tables"].__contains__, GAINS):
+        gains[table] = long_table(saved, table, GAINS[table], measured)
+    kinks = None
+    if "kinks" in record["tables"]:
+        kinks = long_table(saved, "kinks", ["step", name], steps, every_key=False)
+    prices = long_table(saved, "prices", ["step", "good", "price"], steps)
+    critical, notes, log_scale = (
         record.get("critical_tax_rate"),
         record["notes"],
         record["log_scale"],
-        **{
-            table: saved.read(table, columns) if table in record["tables"] else empty_table(columns)
-            for table, columns in GAINS.items()
-        },
     )
+    return Trace(name, path, prices, kinks, ending, critical, notes, log_scale, **gains)
