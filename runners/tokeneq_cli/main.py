@@ -118,4 +118,6 @@ for _module in (
     doctor,
 ):
     for _command in _module.COMMANDS:
+        # In the list of commands click would cut a long first line short, but it wraps this.
+        _command.short_help = _command.short_help or _command.get_short_help_str(limit=200)
         main.add_command(for_scripts(_command))

@@ -118,9 +118,8 @@ def test_demand_has_the_fitted_income_elasticities(nests):
     needed = economy.subsistence.sum(axis=1) / INCOME
     assert_allclose(needed[["A", "C"]], [0.75, 0.5])
     assert economy.subsistence.loc["B", "books"] == 0
-    assert "1 household would have a negative subsistence quantity of a luxury ('B')" in said(
-        fitted
-    )
+    assert "a negative subsistence quantity of a luxury ('B')" in said(fitted)
+    assert re.search(r"by a factor between [\d.]+ and [\d.]+", said(fitted))
 
 
 def test_goods_without_an_income_elasticity_take_what_is_left():

@@ -13,6 +13,7 @@ from rich.cells import cell_len
 import tokeneq
 from support import PAPER, run
 from tokeneq_cli import display
+from tokeneq_cli.main import main
 
 LONG = "Households of the northern coastal district, second quintile"
 TRADERS = [f"{LONG} {end}" for end in "AB"] + ["北海道沿岸地区の世帯" * 3 + "丙"]
@@ -124,6 +125,11 @@ def test_every_command_fits_80_columns(command, folder, monkeypatch):
     assert "\x1b" not in done.output
 
 
-def test_in_a_pipe_tables_fit_and_each_message_is_one_line():
+def test_help_fits_and_is_not_cut_short():
+    assert "..." not in run("--help").output.partition("Commands:")[2]
+    assert max(widest(run(name, "--help").output) for name in main.commands) <= 80
+
+
+def test_in_a_pipe_each_message_is_one_line():
     lines = run("solve", PAPER, "--method", "newton").output.splitlines()
     assert any(re.fullmatch("Equilibrium by .* relative error of .*", line) for line in lines)

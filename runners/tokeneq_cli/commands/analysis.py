@@ -83,8 +83,8 @@ def settle(
     )
     if economy.ring and (hoarded := result.periods["hoarded"].iloc[-1]):
         display.say(
-            f"In one cycle, hoards go from {amount(hoarded / economy.ring.growth)} to "
-            f"{amount(hoarded)} tokens."
+            "Traders hoard the rest: in one cycle, hoards go from "
+            f"{amount(hoarded / economy.ring.growth)} to {amount(hoarded)} tokens."
         )
     if system == "debit":
         display.say(
@@ -219,7 +219,8 @@ def paper(out: Path) -> None:
     for name, figure in figures(computed):
         save(figure, *(out / f"{name}.{suffix}" for suffix in ("png", "pdf", "svg")))
     display.say()
-    display.say(f"{count - misses} of {count} numbers agree to the paper's rounding. See {out}.")
+    agreement = f"{count - misses} of {count} numbers agree to the paper's rounding. See {out}."
+    display.say(agreement, despite_quiet=bool(misses))
     if misses:
         raise SystemExit(EquilibriumNotFound.exit_code)
 

@@ -121,7 +121,7 @@ def calibrate(path: Path, out: Path, **given: Any) -> None:
     the tax and tokens that were in force when the data were collected, not ones you want to try.
 
     \b
-    Example: tokeneq calibrate survey.csv --endowments income --elasticity 0.8 --out fitted
+    Example: tokeneq calibrate survey.csv --endowments income --out fitted
     """
     from tokeneq.io.economies.layout import READING
     from tokeneq.io.economies.writing import refuse_to_overwrite_economy

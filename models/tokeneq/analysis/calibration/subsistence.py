@@ -37,8 +37,8 @@ def needs_of(seen: Observation) -> Needs:
     if np.abs(means[spends] - 1).max() > 1e-9:
         notes.append(
             "A household's income elasticities must average 1 over its budget. To make them do so, "
-            "each household's were multiplied by a factor between {1 / means.max():.3g} and "
-            "{1 / means[spends].min():.3g}."
+            f"each household's were multiplied by a factor between {1 / means.max():.3g} and "
+            f"{1 / means[spends].min():.3g}."
         )
     if np.isnan(seen.frisch).any():
         notes.append(
