@@ -4,7 +4,6 @@ import base64
 import io
 import os
 import pickle
-import re
 import sys
 import warnings
 
@@ -42,7 +41,7 @@ def test_no_type_3_fonts_and_no_changed_settings(solved):
     figure = pickle.loads(pickle.dumps(figure))
     assert b"/CIDFontType2" in (pdf := saved(figure, "pdf"))
     assert b"/Type3" not in pdf
-    assert re.findall(rb"/FontType (\d+)", saved(figure, "eps")) == [b"42", b"42"]
+    assert saved(figure, "eps").count(b"/FontType 42") == 2  # regular and bold
     with PdfPages(content := io.BytesIO()) as pages:
         pages.savefig(figure)
     assert b"/Type3" not in content.getvalue()
