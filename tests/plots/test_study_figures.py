@@ -123,7 +123,10 @@ def test_a_sweep_tells_proofs_from_failures(parameters):
 
 def test_what_is_flat_is_said_and_not_drawn():
     results = grid(tokens=[1, 2, 3]).assign(welfare_loss=[0.005, 0.005 + 1e-13, 0.005])
-    figure = plots.sweep_figure(results.assign(price_level=[2, 4, 6]), ["tokens"])
+    results = results.assign(price_level=[2, 4, 6], real_volume=np.nan)
+    with pytest.raises(InputError, match="have no real_volume"):
+        plots.sweep_figure(results, ["tokens"], "real_volume")
+    figure = plots.sweep_figure(results, ["tokens"])
     assert [axes.get_xscale() for axes in figure.axes] == ["linear"]
     assert "The same throughout: welfare loss 0.5%." in legible(figure)
 

@@ -108,9 +108,15 @@ def headline_outcome(results: pd.DataFrame, name: str) -> Outcome:
     return outcome_of(results, results[[name]].set_axis([""], axis=1), HEADLINES[name])
 
 
+def is_recorded(results: pd.DataFrame, name: str) -> bool:
+    """Without any equilibrium every column is blank, and its panel shows why."""
+    solved = "price_level" in results and results["price_level"].notna().any()
+    return name in results and bool(results[name].notna().any() or not solved)
+
+
 def _measured(results: pd.DataFrame) -> list[str]:
     """Without tokens, the price level is only a choice of units."""
-    names = [name for name in MEASURES if name in results]
+    names = [name for name in MEASURES if is_recorded(results, name)]
     return [name for name in names if name != "price_level" or has_tokens(results)] or names
 
 

@@ -13,6 +13,7 @@ from tokeneq.plots.outcomes import (
     Outcome,
     Show,
     headline_outcome,
+    is_recorded,
     outcome_of,
 )
 from tokeneq.plots.text import label, labels
@@ -59,8 +60,11 @@ def _outcome(text: str, results: pd.DataFrame, tables: Mapping[str, pd.DataFrame
     name, _, subject = text.strip().removesuffix("]").partition("[")
     name = keyword(name).replace("-", "_").replace("ev_share", "welfare" if subject else "ev_share")
     if name in HEADLINES and not subject:
-        if name not in results:
-            raise InputError(f"These results have no {name}. Run the study again to get it.")
+        if not is_recorded(results, name):
+            raise InputError(
+                f"These results have no {name}: it is undefined here, or an earlier release "
+                "saved them."
+            )
         return headline_outcome(results, name)
     if (kind := _KINDS.get(_ALL_OF.get(name, name))) is None:
         raise InputError(

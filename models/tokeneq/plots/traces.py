@@ -13,7 +13,7 @@ from tokeneq.arrays import Floats
 from tokeneq.errors import InputError
 from tokeneq.plots import layouts, style, ticks
 from tokeneq.plots.dimensions import Dimension
-from tokeneq.plots.outcomes import Outcome, Show, has_tokens, is_flat, notes_of
+from tokeneq.plots.outcomes import Outcome, Show, has_tokens, is_flat, is_recorded, notes_of
 from tokeneq.plots.selection import selected
 from tokeneq.plots.sweep_lines import styles_by_label
 
@@ -109,7 +109,7 @@ def _cut_short(axes: Axes, outcome: Outcome, across: Floats) -> bool:
 def _usual(path: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> list[Outcome]:
     """Without tokens, prices are relative already."""
     names = ["prices", *["relative_prices"] * (has_tokens(path) and "price_level" in path)]
-    names += [name for name in ("real_volume", "welfare_loss") if name in path]
+    names += [name for name in ("real_volume", "welfare_loss") if is_recorded(path, name)]
     first, *others = selected(names, path, tables)
     varying = [one for one in others if not all(map(is_flat, one.lines.to_numpy().T))]
     return [first, *varying]
