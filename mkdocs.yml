@@ -12,6 +12,7 @@ nav:
   - Home: index.md
   - Getting started:
       - Tutorial: tutorial.md
+      - From a survey to a tax study: tax-study.md
   - The economics:
       - The model: model.md
       - Subsistence and nests: preferences.md
@@ -88,4 +89,5 @@ plugins:
 
 hooks:
   - runners/manual/pages.py
+  - runners/manual/notebooks.py
   - runners/manual/equations.py

@@ -90,4 +90,4 @@ def _commands() -> str:
 
 
 def _help(context: click.Context) -> str:
-    return f"```text\n{context.get_help()}\n```\n"
+    return f"```output\n{context.get_help()}\n```\n"

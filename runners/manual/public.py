@@ -17,6 +17,7 @@ _INTERNAL = {
     "Economy": "alive carried_in dated frame is_dated is_frictionless lives_on market name_of "
     "only_rescales_policy periods_are_linked refuse_idle ring settings stated_money "
     "sure_of_means token_path",
+    "EdgeworthBox": "curve log_slope_ratios utilities",
     "Settlement": "over",
 }
 

@@ -47,6 +47,13 @@ class Trace:
             member, and `ev_share`, which is that as a share of wealth.
         deciles: For each step, the rows of `Incidence.by_decile`.
         groups: For each step, the rows of `Incidence.by_group`; none if there are no groups.
+
+    Examples:
+        >>> import tokeneq
+        >>> economy = tokeneq.example("paper/tokens")
+        >>> traced = tokeneq.trace(economy, {"tokens": (6, 12)}, kinks=False)
+        >>> traced.path["price_level"].iloc[[0, -1]].round(2).tolist(), traced.ending.reason
+        ([2.05, 4.1], 'span')
     """
 
     parameter: str
