@@ -10,6 +10,7 @@ import pandas as pd
 
 from tokeneq import Allocation, Economy, Equilibrium
 from tokeneq.economy.labelled import Axis
+from tokeneq.equilibrium.allocation import without_rounding_noise as without_rounding_noise
 from tokeneq.equilibrium.uniqueness import unmet_assumption
 from tokeneq.percentages import percent
 from tokeneq.phrases import amount, counted
@@ -22,11 +23,6 @@ from tokeneq_cli.terminal import say as say
 
 _MOST_NAMES = 6
 _LONGEST_LIST = 160  # characters in all the goods' names, beyond which only counts are shown
-
-
-def without_rounding_noise(sheets: pd.DataFrame) -> pd.DataFrame:
-    """A balance of 1e-14 is zero; the check has already bounded it."""
-    return sheets.mask(sheets.abs().lt(1e-8 * sheets.abs().max(axis=1), axis=0), 0.0)
 
 
 def per_member(economy: Economy) -> str:

@@ -1,6 +1,7 @@
 """Who gains and who loses, each figure confirmed by a route of its own."""
 
 import json
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -222,6 +223,12 @@ def test_a_benchmark_with_its_traders_in_another_order_is_refused(paper, solved)
     turned = Economy(paper.endowments[::-1], tax_rate=0, tokens=0)
     with pytest.raises(InputError, match="in the same order"):
         compare(solved, solve(turned, "newton"))
+
+
+def test_a_result_in_a_notebook_has_its_notes_and_no_rounding(solved):
+    assert "e-1" not in solved._repr_html_().partition("Balance sheets")[2]
+    idle = solve(tokeneq.example("paper/no-trade"), "newton")
+    assert escape(idle.notes[0]) in idle._repr_html_()
 
 
 def test_a_notebook_shows_percentages_and_names_as_text():

@@ -96,6 +96,13 @@ def test_a_trace_opens_as_it_was_returned(traced, tmp_path, format):
     assert (opened.ending, repr(opened), opened.log_scale) == (traced.ending, repr(traced), True)
 
 
+def test_a_study_shows_itself_briefly_and_in_percentages(saved):
+    lines = repr(saved[1]).splitlines()
+    assert lines[0] == "A sweep with 6 scenarios: 3 equilibrium, 3 no_monetary_equilibrium."
+    assert lines[3].split()[:2] == ["1", "20%"] and max(map(len, lines)) <= 80
+    assert "<td>20%</td>" in saved[1]._repr_html_()
+
+
 def test_tables_that_a_spreadsheet_saved_again(saved, copy):
     for name in ("results", *TABLES):
         path = copy / f"{name}.csv"
@@ -166,11 +173,12 @@ def test_a_folder_of_something_else_is_told_apart(saved, traced, tmp_path):
         (read_study, tmp_path / "trace", "holds a trace, not a study. Open it with read_trace"),
         (read_trace, saved[0], "Open it with read_study"),
         (read_study, STORED / "result", "Open it with read_result"),
+        (tokeneq.read_economy, saved[0], "holds a study, where an economy is wanted"),
         (read_study, PAPER, "Open it with read_economy"),
         (read_study, tmp_path / "killed", "still running, or was killed"),
         (read_study, tmp_path, "has no run.json"),
         (read_trace, tmp_path / "nothing", "does not exist"),
-        (read_study, saved[1], "was given a study"),
+        (read_study, saved[1], "given a study"),
     ]:
         with pytest.raises(InputError, match=fault):
             read(folder)

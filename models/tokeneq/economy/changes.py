@@ -10,13 +10,12 @@ import pandas as pd
 
 from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
-from tokeneq.economy.inputs import GOOD, NUMBERS, TRADER
+from tokeneq.economy.inputs import EXCEPTIONS_TO, GOOD, NUMBERS, TRADER
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.nest_rows import read_nests
 
 _AXIS_OF = {"utility": TRADER, "group": TRADER, "nest": GOOD}
 _AXIS_OF |= {name: one.axis for name, one in NUMBERS.items()}
-_EXCEPTIONS_TO = {"tokens": "trader_tokens", "tax_rate": "good_tax_rates"}
 _UNNAMED = object()
 
 
@@ -32,7 +31,7 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], axes: Axes)
     for name, axis in _AXIS_OF.items():
         if _is_named(changes.get(name)):
             new[name] = _overlaid(axes[axis], settings[name], changes[name], name)
-    for name, own in _EXCEPTIONS_TO.items():
+    for name, own in EXCEPTIONS_TO.items():
         if _is_named(changes.get(name)):
             new[name] = settings[name]
             new[own] = _overlaid(axes[_AXIS_OF[own]], new[own], changes[name], name)

@@ -45,4 +45,4 @@ def note_doubts(endowments: pd.DataFrame, periods: pd.Index | None) -> None:
             f"order. For time order, list them as {listed(periods[places])}."
         )
     for note in notes:
-        warnings.warn(f"endowments: {note}", InputNote, stacklevel=4)
+        warnings.warn(f"endowments: {note}", InputNote, stacklevel=5)

@@ -40,3 +40,5 @@ NUMBERS = {
     "good_tax_rates": Input(GOOD, "tax_rate"),
     "nest_elasticity": Input(GOOD, "nest_elasticity"),
 }
+# By a number of the policy, the keyword that gives some traders or goods their own.
+EXCEPTIONS_TO = {"tokens": "trader_tokens", "tax_rate": "good_tax_rates"}

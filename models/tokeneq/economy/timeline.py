@@ -1,37 +1,16 @@
 """What an economy says about time: who lives when, and what carries wealth between periods."""
 
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 
 from tokeneq.arrays import Flags, Floats
-from tokeneq.economy.labelled import Axes
-from tokeneq.economy.market import Market
-from tokeneq.economy.policy import Policy
 from tokeneq.economy.ring import Ring
+from tokeneq.economy.statement import Statement
 
 
-class Timeline(ABC):
+class Timeline(Statement):
     """The part of `Economy` that answers questions about time."""
-
-    axes: Axes
-    policy: Policy
-    markets: tuple[Market, ...]
-    discounts: Floats
-    token_scales: Floats
-
-    @property
-    @abstractmethod
-    def _growth(self) -> float:
-        """Of the issue of tokens, from one period to the next."""
-
-    @property
-    def token_path(self) -> Floats:
-        """By period, the multiple of the stated tokens and transfers that is paid out."""
-        growth = (1 + self._growth) ** np.arange(len(self.token_scales))
-        path: Floats = growth * self.token_scales
-        return path
 
     @property
     def has_periods(self) -> bool:

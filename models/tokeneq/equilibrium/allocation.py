@@ -228,8 +228,14 @@ class Allocation:
         return f"{self._headline()}\n{self.prices.to_string(max_rows=12)}"
 
     def _repr_html_(self) -> str:
-        tables = {"Prices": self.prices.to_frame(), "Balance sheets": self.balance_sheets}
-        return html_tables(self._headline(), tables)
+        sheets = without_rounding_noise(self.balance_sheets)
+        tables = {"Prices": self.prices.to_frame(), "Balance sheets": sheets}
+        return html_tables(self._headline(), tables, getattr(self, "notes", ()))
+
+
+def without_rounding_noise(sheets: pd.DataFrame) -> pd.DataFrame:
+    """A balance of 1e-14 is zero; the check has already bounded it."""
+    return sheets.mask(sheets.abs().lt(1e-8 * sheets.abs().max(axis=1), axis=0), 0.0)
 
 
 def html_tables(

@@ -1,11 +1,17 @@
 """What a sweep or a batch gives."""
 
 import re
+from html import escape
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.percentages import is_share, percent
+from tokeneq.phrases import counted
 from tokeneq.studies.parameters import FORMS
+
+_OVERVIEW = ("trade_lost", "welfare_loss", "share_gaining")
 
 
 class _Tables(NamedTuple):
@@ -73,6 +79,26 @@ class Study(_Tables):
     def log_scale(self) -> list[str]:
         """Those of the `parameters` whose values were spaced in logs."""
         return [name for name in logged(self.record) if name in self.parameters]
+
+    @property
+    def _headline(self) -> str:
+        counts = self.results["status"].value_counts().sort_index()
+        statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        what = f"{'A' if self.complete else 'An unfinished'} {self.command}"
+        return f"{what} with {counted(len(self.results), 'scenario')}: {statuses}."
+
+    @property
+    def _overview(self) -> pd.DataFrame:
+        return self.results.set_index("scenario")[[*self.parameters, "status", *_OVERVIEW]]
+
+    def __repr__(self) -> str:
+        overview = self._overview
+        shares = {name: overview[name].map(percent) for name in filter(is_share, overview.columns)}
+        table = overview.assign(**shares).to_string(max_rows=12, na_rep="", line_width=80)
+        return f"{self._headline}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return html_tables(escape(self._headline), {"Some columns of the results": self._overview})
 
 
 def _is_parameter(heading: str) -> bool:

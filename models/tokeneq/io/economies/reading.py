@@ -76,6 +76,12 @@ def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -
                 f"{path} holds a result, where an economy is wanted. Give the folder that was "
                 "solved. In Python, read_result opens a result."
             )
+        for record, kind in (("run.json", "study"), ("trace.json", "trace")):
+            if (Path(path) / record).is_file():
+                raise InputError(
+                    f"{path} holds a {kind}, where an economy is wanted. In Python, read_{kind} "
+                    "opens it."
+                )
         raise InputError(
             f"{path} has no endowments table, such as endowments.csv. If the economy is in one "
             "file or in a folder within, give the path of that."

@@ -11,7 +11,8 @@ from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES
 from tokeneq.studies.saved_folders import folder_at, long_table, read_record, require_entries
 from tokeneq.studies.saved_tables import SavedTables
 from tokeneq.studies.tracing.endings import Ending
-from tokeneq.studies.tracing.result import GAINS, RECORD, WORKBOOK, Trace
+from tokeneq.studies.tracing.gains import GAINS
+from tokeneq.studies.tracing.result import RECORD, WORKBOOK, Trace
 
 
 def read_trace(folder: str | Path) -> Trace:

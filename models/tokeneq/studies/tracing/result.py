@@ -11,20 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from tokeneq.analysis.incidence.population import OF_A_CLASS
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.io.tables.writing import FORMATS, staged, write_tables
 from tokeneq.percentages import percent, value_of
 from tokeneq.studies.drawing import FIGURE_FORMATS, draw_trace, figure_names
 from tokeneq.studies.tracing.endings import Ending
+from tokeneq.studies.tracing.gains import GAINS
 
 RECORD, _FIGURE, WORKBOOK = "trace.json", "trace", "trace"
-GAINS = {
-    "welfare": ["step", "trader", "equivalent_variation", "ev_share"],
-    "deciles": ["step", "decile", *OF_A_CLASS],
-    "groups": ["step", "group", *OF_A_CLASS],
-}
 _TABLES = ("path", "prices", "kinks", *GAINS)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.stability import quick_stability
-from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import critical_tax_rate
 from tokeneq.errors import EquilibriumNotFound, InputError
@@ -18,14 +17,15 @@ from tokeneq.percentages import value_of
 from tokeneq.solvers.joint.routes.interface import Options
 from tokeneq.solvers.search.state import OutOfTime, Search
 from tokeneq.studies.columns import typed
-from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES, TOTALS, Figures, Yardstick
+from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES, TOTALS, Yardstick
 from tokeneq.studies.parameters import Parameter, names_of
 from tokeneq.studies.spans import span_of
 from tokeneq.studies.tracing import kinks as kink_search
 from tokeneq.studies.tracing.branch import FIRST_STEP, Branch
 from tokeneq.studies.tracing.endings import ending_of
 from tokeneq.studies.tracing.events import Walk
-from tokeneq.studies.tracing.result import GAINS, Trace
+from tokeneq.studies.tracing.gains import GAINS, Gains, gains_of, table_of
+from tokeneq.studies.tracing.result import Trace
 
 _OF_A_SWITCH = ("trader", "good", "before", "after")
 
@@ -100,27 +100,7 @@ class _Row(NamedTuple):
     prices: "pd.Series[float]"
     switches: tuple[dict[str, str], ...]
     notes: list[str]
-    gains: dict[str, tuple[Any, Floats]]  # by table of GAINS: its names, and its columns of numbers
-
-
-def _gains(economy: Economy, figures: Figures) -> dict[str, tuple[Any, Floats]]:
-    if (incidence := figures.incidence) is None:
-        return {}
-    gains = {"welfare": (economy.traders, np.array([incidence.gains, figures.ev_shares]))}
-    return gains | {
-        f"{kind}s": (classes.labels, incidence.figures[kind])
-        for kind, classes in incidence.population.classes.items()
-    }
-
-
-def _table_of_gains(rows: list[_Row], table: str) -> pd.DataFrame:
-    _, kind, *headings = GAINS[table]
-    parts = {step: row.gains[table] for step, row in enumerate(rows, 1) if row.gains}
-    steps = np.repeat(list(parts), [len(names) for names, _ in parts.values()])
-    names = [name for names, _ in parts.values() for name in names]
-    numbers = np.hstack([np.zeros((len(headings), 0)), *(part[1] for part in parts.values())])
-    columns = {"step": steps, kind: names} | dict(zip(headings, numbers, strict=True))
-    return typed(pd.DataFrame(columns))
+    gains: Gains
 
 
 def _rows(branch: Branch, walk: Walk) -> list[_Row]:
@@ -136,7 +116,7 @@ def _rows(branch: Branch, walk: Walk) -> list[_Row]:
         }
         totals = {name: getattr(result, name) for name in TOTALS}
         notes = [*result.notes, *figures.notes]
-        gains = _gains(result.economy, figures)
+        gains = gains_of(result.economy, figures)
         rows.append(_Row(cells | totals | figures.cells, result.prices, switches, notes, gains))
     return rows
 
@@ -183,7 +163,7 @@ def _traced(branch: Branch, start: Any, find_kinks: bool) -> Trace:
         critical_tax_rate(economy) if one_rate else None,
         [*notes, *_on_jumps(name, walk), *_on_branch_points(rows), *_notes_of(rows)],
         branch.span.logged,
-        **{table: _table_of_gains(rows, table) for table in GAINS},
+        **{table: table_of([row.gains for row in rows], table) for table in GAINS},
     )
 
 
