@@ -227,7 +227,7 @@ def test_a_benchmark_with_its_traders_in_another_order_is_refused(paper, solved)
 
 def test_a_result_in_a_notebook_has_its_notes_and_no_rounding(solved):
     assert "e-1" not in solved._repr_html_().partition("Balance sheets")[2]
-    idle = solve(tokeneq.example("paper/no-trade"), "newton")
+    idle = solve(Economy([[9, 1, 5], [1, 9, 5]], tax_rate=0.3, tokens=1), "newton")
     assert escape(idle.notes[0]) in idle._repr_html_()
 
 

@@ -73,7 +73,7 @@ class Statement:
         self.markets = self._make_markets(self._fitted_families())
 
     def _fitted_families(self) -> tuple[Utility, ...]:
-        names = tuple(self.goods)
+        names = tuple(self.axes[2].names())
         families = [family.for_goods(names, self.nests) for family in self._stated_families]
         if self._subsistence is None:
             return tuple(families)
