@@ -26,6 +26,7 @@ nav:
       - Analysis: analysis.md
       - Who gains and who loses: incidence.md
       - Studies: studies.md
+      - Reports: report.md
       - Tracing: tracing.md
       - Figures: figures.md
       - Extending the model: extending.md

@@ -1,1 +1,1 @@
-"""The HTML report of a solve."""
+"""HTML reports of solves, studies and traces: the findings in words, then the evidence."""

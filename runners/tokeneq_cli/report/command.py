@@ -1,13 +1,21 @@
 """report."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 import tokeneq
-from tokeneq.errors import EquilibriumNotFound, NoMonetaryEquilibrium
+from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium
+from tokeneq.io.tables.names import printable
 from tokeneq_cli import options
+
+if TYPE_CHECKING:
+    from tokeneq_cli.report.blocks import Page
+
+_RECORDS = {"run.json": "study", "trace.json": "trace", "summary.json": "result"}
+_FILES = _RECORDS | {"study.xlsx": "study", "trace.xlsx": "trace", "result.xlsx": "result"}
 
 
 @click.command()
@@ -17,20 +25,88 @@ from tokeneq_cli import options
     "--out", type=options.PATH, metavar="FILE.html", required=True, help="The page to write."
 )
 def report(out: Path, **given: Any) -> None:
-    """Solve, and write one self-contained HTML page."""
+    """Write the findings as one HTML page that needs no other file.
+
+    An economy is solved. In its place, give the folder that solve, sweep, batch or trace wrote:
+    that is reported as it is, and nothing is solved again.
+    """
     from tokeneq_cli import display
-    from tokeneq_cli.report.page import write_refusal, write_report
+    from tokeneq_cli.report.page import write_page
+    from tokeneq_cli.report.phrases import plain
 
     if out.suffix.lower() not in (".html", ".htm"):
-        raise tokeneq.InputError(f"{out}: the report's name must end in .html.")
-    economy, title = options.read(given), given["path"].resolve().name
+        raise InputError(f"{out}: the report's name must end in .html.")
+    path, kind = given["path"], _saved_kind(given["path"])
+    if kind is None:
+        page = _solved_page(given, printable(path.resolve().name), out)
+    else:
+        _refuse_flags(path, kind)
+        page = _saved_page(path if path.is_dir() else path.parent, kind)
+    write_page(page, out)
+    display.say(f"{plain(page.verdict)} The report is {out}.")
+
+
+def _saved_kind(path: Path) -> str | None:
+    """None for an economy, even one whose folder also holds what was saved of it."""
+    from tokeneq.io.tables.folders import OTHER_NAMES, table_name
+
+    try:
+        names = [file.name for file in (path if path.is_dir() else path.parent).iterdir()]
+    except OSError:
+        return None
+    kinds = [kind for record, kind in _RECORDS.items() if record in names]
+    if not path.is_dir():
+        return _FILES[path.name] if _FILES.get(path.name) in kinds and path.exists() else None
+    tables = [table_name(name) or "" for name in names]
+    if any(OTHER_NAMES.get(table, table) == "endowments" for table in tables):
+        return None
+    if len(kinds) > 1:
+        records = " or ".join(str(path / record) for record in _RECORDS if record in names)
+        raise InputError(f"{path} holds a {' and a '.join(kinds)}. Choose one: give {records}.")
+    return kinds[0] if kinds else None
+
+
+def _refuse_flags(path: Path, kind: str) -> None:
+    context = click.get_current_context()
+    flags = [
+        parameter.opts[0]
+        for parameter in context.command.params
+        if parameter.name not in ("path", "out", "quiet")
+        and context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE
+    ]
+    if flags:
+        raise InputError(
+            f"{path} holds a {kind}, which is reported as it was saved, so {', '.join(flags)} "
+            "would change nothing. Give the economy instead, to solve it again."
+        )
+
+
+def _solved_page(given: dict[str, Any], title: str, out: Path) -> "Page":
+    from tokeneq_cli import display
+    from tokeneq_cli.report.equilibrium.pages import page_of_failure, page_of_solved
+    from tokeneq_cli.report.page import write_page
+
+    economy = options.read(given)
     try:
         result = options.solved(economy, given)
     except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
-        write_refusal(economy, error, title, out)
+        description = printable(display.description(economy))
+        write_page(page_of_failure(error.status, str(error), title, description), out)
         raise
-    write_report(result, title, out, given["time_limit"])
-    display.say(f"{display.verdict(result)} The report is {out}.")
+    return page_of_solved(result, title, given["time_limit"])
+
+
+def _saved_page(folder: Path, kind: str) -> "Page":
+    from tokeneq_cli.report.equilibrium.pages import page_of_saved
+    from tokeneq_cli.report.studies.study_page import page_of_study
+    from tokeneq_cli.report.studies.trace_page import page_of_trace
+
+    title = printable(folder.resolve().name)
+    if kind == "study":
+        return page_of_study(tokeneq.read_study(folder), title)
+    if kind == "trace":
+        return page_of_trace(tokeneq.read_trace(folder), title)
+    return page_of_saved(tokeneq.read_result(folder), title)
 
 
 COMMANDS = (report,)

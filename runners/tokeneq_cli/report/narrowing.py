@@ -1,0 +1,60 @@
+"""Reshaping a figure made for a journal's page, so that it can be read on a phone."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+
+from tokeneq.plots.ticks import NameFormatter
+
+INCHES = 4.2  # a phone shows this at four fifths of its size, and a desktop at about full size
+_PANEL_INCHES = 2.2
+_NAME_POINTS = 105  # a third of the width
+
+
+def narrow(figure: Figure) -> None:
+    """Panels go one below another, titles and labels wrap, and long names lose their middle."""
+    width, height = figure.get_size_inches()
+    panels = [axes for axes in figure.axes if axes.get_subplotspec()]
+    if (abreast := panels[0].get_gridspec().ncols) > 1:  # type: ignore[union-attr]
+        _stack(figure, panels, abreast)
+        height += (len(panels) - 1) * _PANEL_INCHES
+    figure.set_size_inches(INCHES, height * min(1.0, INCHES / width) ** 0.15)
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.97, 1))  # a last tick juts out
+    for axes in panels:
+        labels = {axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel()} - {""}
+        for text in (*axes.get_children(), axes.xaxis.label, axes.yaxis.label):
+            if isinstance(text, Text) and text.get_text() in labels:
+                text.set_wrap(True)
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(ticks := axis.get_major_formatter(), NameFormatter):
+                font = axis.majorTicks[0].label1.get_fontproperties()
+                axis.set_major_formatter(_ShortNames(ticks.names, font))
+
+
+class _ShortNames(NameFormatter):
+    def __init__(self, names: Sequence[str], font: FontProperties) -> None:
+        super().__init__(names)
+        self._font = font
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        name = super().__call__(x, pos).replace(r"\$", "$")
+        points = text_to_path.get_text_width_height_descent(name, self._font, False)[0]
+        if points > _NAME_POINTS:
+            half = max(int(len(name) * _NAME_POINTS / points - 1) // 2, 1)
+            name = f"{name[:half].rstrip('… ')}…{name[-half:].lstrip('… ')}"
+        return name.replace("$", r"\$")
+
+
+def _stack(figure: Figure, panels: list[Axes], abreast: int) -> None:
+    """Each gets the scale that it shared with the first in its row."""
+    column = figure.add_gridspec(len(panels), 1)
+    for place, axes in enumerate(panels):
+        axes.set_subplotspec(column[place])
+        axes.tick_params(labelleft=True)
+        if not axes.get_ylabel():
+            first = panels[place - place % abreast].yaxis.label
+            axes.set_ylabel(first.get_text(), fontproperties=first.get_fontproperties())

@@ -1,0 +1,1 @@
+"""The report of a sweep, a sample, a batch or a trace."""

@@ -1,0 +1,106 @@
+"""Frames as tables of text. A long one is folded away, under who holds each extreme."""
+
+import heapq
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tokeneq_cli.report.blocks import Grid, Table
+from tokeneq_cli.report.columns import Column, column_of
+from tokeneq_cli.report.phrases import holders, isolated, plain, some_of
+
+ROWS_SHOWN_OPEN, MOST_ROWS = 25, 1000
+_EMS = dict.fromkeys(" ,.'-()fijlrtI", 0.37) | dict.fromkeys("%+mwMW", 0.96)
+_BOLD, _WIDEST_WORD, _WIDEST_COLUMN = 1.14, 8.0, 14.0
+
+
+def bare(label: object) -> str:
+    """A row's name in a cell, where it needs no quotes."""
+    return ", ".join(map(isolated, label)) if isinstance(label, tuple) else isolated(label)
+
+
+def table(
+    title: str,
+    frame: pd.DataFrame | None,
+    remark: str = "",
+    *,
+    own: Mapping[str, Column] | None = None,
+    extremes: bool = True,
+    most_open: int = ROWS_SHOWN_OPEN,
+) -> Table | None:
+    """The index names the rows, and is escaped. Other text must already be fit for a page.
+
+    `own` describes columns that `column_of` does not know. Those that are all blank are left out.
+    """
+    if frame is None or (frame := frame.dropna(axis=1, how="all")).empty:
+        return None
+    columns = {name: (own or {}).get(name) or column_of(name) for name in map(str, frame.columns)}
+    folded = len(frame) > most_open
+    summary = extremes_grid(frame, columns) if folded and extremes else None
+    return Table(title, remark, _grid(frame.head(MOST_ROWS), columns), len(frame), folded, summary)
+
+
+def _is_number(values: "pd.Series[Any]") -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def _grid(frame: pd.DataFrame, columns: Mapping[str, Column]) -> Grid:
+    levels = [str(name) for name in frame.index.names if name is not None]
+    cells = [list(map(isolated, frame.index.get_level_values(name))) for name in levels]
+    numeric = [_is_number(frame[name]) for name in columns]
+    for (name, column), is_number in zip(columns.items(), numeric, strict=True):
+        show = column.show if is_number else _words
+        cells.append(["" if pd.isna(value) else show(value) for value in frame[name].tolist()])
+    headings = [column.heading for column in (*map(column_of, levels), *columns.values())]
+    rows = list(map(list, zip(*cells, strict=True)))
+    return grid_of(headings, [False] * len(levels) + numeric, rows, len(levels))
+
+
+def _words(value: object) -> str:
+    return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+
+
+def extremes_grid(
+    frame: pd.DataFrame,
+    columns: Mapping[str, Column],
+    say: Callable[[Any], str] = bare,
+    link: str = "Held by",
+    median: bool = True,
+) -> Grid | None:
+    """A row for each column of numbers."""
+    rows = []
+    for name, column in columns.items():
+        if not _is_number(frame[name]) or (values := frame[name].dropna()).empty:
+            continue
+        ends = []
+        for end in (values.min(), values.max()):
+            tied = holders(values, end, column.noise)
+            everyone = len(tied) == len(frame) > 1
+            ends.append([column.show(end), "all" if everyone else some_of(tied, 1, say)])
+        rows.append([column.heading, *ends[0], *ends[1], *[column.show(values.median())] * median])
+    headings = ["Measure", "Lowest", link, "Highest", link, *["Median of rows"] * median]
+    return grid_of(headings, [False, True] * 2 + [False] + [True] * median, rows) if rows else None
+
+
+def grid_of(headings: list[str], numeric: list[bool], rows: list[list[str]], keys: int = 1) -> Grid:
+    columns = zip(headings, numeric, zip(*rows, strict=True), strict=True)
+    return Grid(headings, numeric, keys, rows, [_width(*column) for column in columns])
+
+
+def _width(heading: str, is_number: bool, cells: Sequence[str]) -> float:
+    """Numbers never wrap, and words only if they are very long."""
+    longest = [plain(cell) for cell in heapq.nlargest(20, set(cells), key=len)]
+    needed = max(map(_ems, longest))
+    if not is_number:
+        needed = max(_widest_word(" ".join(longest)), min(needed / 2, _WIDEST_COLUMN))
+    return round(max(needed, _BOLD * _widest_word(heading)) + 0.15, 1)
+
+
+def _widest_word(text: str) -> float:
+    return min(max(map(_ems, text.split()), default=0), _WIDEST_WORD)
+
+
+def _ems(text: str) -> float:
+    """In DejaVu Sans, which is the widest of the usual fonts."""
+    return sum(_EMS.get(one, 0.64 if one.isascii() and not one.isupper() else 0.8) for one in text)
