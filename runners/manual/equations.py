@@ -3,7 +3,7 @@
 import html
 import logging
 import re
-from importlib.resources import files as package_files
+from importlib.metadata import distribution
 from typing import Any
 
 from latex2mathml.converter import convert
@@ -26,8 +26,8 @@ _log = logging.getLogger("mkdocs.hooks.equations")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    font = package_files("ziamath").joinpath("fonts", _FONT).read_bytes()
-    files.append(File.generated(config, f"assets/{_FONT}", content=font))
+    font = str(distribution("ziamath").locate_file(f"ziamath/fonts/{_FONT}"))
+    files.append(File.generated(config, f"assets/{_FONT}", abs_src_path=font))
     return files
 
 
