@@ -16,7 +16,7 @@ FAULTS = r"""async () => {
     return [
         ...(prose.textContent.match(/.*(\$|\\\(|```|>>>|\]\(|^Args:).*/gm) ?? []),
         ...all("img").filter((image) => !image.naturalWidth).map((image) => image.src),
-        ...all("html, .equation")
+        ...all("html, div.equation")
             .filter((box) => box.scrollWidth > box.clientWidth + 1)
             .map((box) => `too wide: ${box.tagName} ${box.textContent.trim().slice(0, 40)}`),
     ];
@@ -50,7 +50,7 @@ def test_equations_are_set_as_mathematics(page):
     page.goto((SITE / "model.html").as_uri())
     page.evaluate("document.fonts.ready")
     assert page.evaluate("[...document.fonts].map((font) => font.status)") == ["loaded"]
-    sign, index = (page.locator(f".equation munder > {tag}").first for tag in ("mo", "mi"))
+    sign, index = (page.locator(f"div.equation munder > {tag}").first for tag in ("mo", "mi"))
     assert sign.text_content() == "∑"
     assert index.bounding_box()["y"] > sign.bounding_box()["y"] + sign.bounding_box()["height"] / 2
 

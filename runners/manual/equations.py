@@ -13,7 +13,7 @@ from mkdocs.structure.pages import Page
 
 _FONT = "STIXTwoMath-Regular.ttf"  # under the SIL Open Font License, whose notice is inside it
 _FENCED = re.compile(r"^```math\n(.*?)\n```$", re.M | re.S)
-_MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+_MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>([.,:;)]*)', re.S)
 # Between dollar signs GitHub reads these as Markdown first.
 _SPOILT_INLINE = re.compile(r"\\\W|[*|]|\W_")
 # MathML spaces function names, slashes and a leading minus otherwise than TeX does.
@@ -45,6 +45,7 @@ def on_page_content(content: str, page: Page, **_: Any) -> str:
             _log.warning("%s: GitHub would misread $%s$", page.file.src_uri, latex)
         for pattern, spaced in _AS_IN_TEX.items():
             mathml = re.sub(pattern, spaced, mathml)
-        return mathml if inline else f'<div class="equation">{mathml}</div>'
+        # The punctuation after it must not begin a line.
+        return f'<{match[1]} class="equation">{mathml}{match[3]}</{match[1]}>'
 
     return _MARKED.sub(as_mathml, content)

@@ -77,6 +77,7 @@ def _directive(path: str, public: Any) -> str:
     options = {
         "members": list(members(public)) or False,
         "merge_init_into_class": bool(section(public, "Args")),  # users never construct a result
+        "show_bases": getattr(public, "__base__", None) in exported().values(),
     }
     return f"::: {path}\n    options: {json.dumps(options)}\n"
 
