@@ -103,6 +103,13 @@ def test_an_endless_horizon_with_loans(paper):
     assert all(one.scope.endswith("in the first period") for one in page.headlines)
 
 
+def test_a_gain_is_not_called_a_loss():
+    _, page = solved_page("periods/endless-seasons")
+    assert "more trade, and traders together gain" in page.verdict
+    assert [one.label for one in page.headlines[:2]] == ["Welfare gain", "Trade gained"]
+    assert "the value of being able to save" in " ".join(page.caveats)
+
+
 def test_those_who_are_not_alive_are_not_called_idle_and_hold_no_extreme():
     result, page = solved_page("periods/three-lives")
     assert "Every trader buys or sells" in said(page)["Trade"]

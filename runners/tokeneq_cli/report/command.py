@@ -91,7 +91,8 @@ def _solved_page(given: dict[str, Any], title: str, out: Path) -> "Page":
         result = options.solved(economy, given)
     except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
         description = printable(display.description(economy))
-        write_page(page_of_failure(error.status, str(error), title, description), out)
+        page = page_of_failure(error.status, str(error), title, description, economy.policy.horizon)
+        write_page(page, out)
         raise
     return page_of_solved(result, title, given["time_limit"])
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tokeneq.io.tables.names import printable
 from tokeneq.percentages import percent
+from tokeneq.plots import ticks
 from tokeneq_cli import display
 
 # Unicode's isolates. `printable` spells them out, so no user's text can hold them.
@@ -16,12 +17,18 @@ NAME_BEGINS, NAME_ENDS = "\u2068", "\u2069"
 # The check allows relative errors of 1e-8, so a smaller difference than these says nothing.
 SAME, NO_SHARE = 1e-7, 1e-9
 _MOST_NAMED = 3
+_LARGE = {1e6: "million", 1e9: "billion", 1e12: "trillion"}
 
 
 def number(value: Any) -> str:
     if pd.isna(value):
         return ""
-    if abs(value) < 1e9 and (abs(value) >= 1000 or math.isclose(value, round(value), rel_tol=SAME)):
+    for size, word in _LARGE.items():
+        if size <= abs(value) < 1000 * size:
+            return f"{value / size:.4g}\N{NO-BREAK SPACE}{word}"
+    if value and not 1e-4 <= abs(value) < 1e6:
+        return ticks.number(value, powers=True)
+    if abs(value) >= 1000 or math.isclose(value, round(value), rel_tol=SAME):
         return f"{round(value):,}"
     return display.number(float(value))
 

@@ -21,6 +21,7 @@ _SHARES_OF = {
     "price_distortion": "of the supply's value moves between goods",
     "redistribution": "of all wealth changes hands",
 }
+_IF_NEGATIVE = {"welfare_loss": "Welfare gain", "trade_lost": "Trade gained"}
 
 
 def verdict(facts: Facts) -> str:
@@ -116,7 +117,8 @@ def headlines(facts: Facts) -> Iterator[Headline]:
 
     for name, whole in _SHARES_OF.items():
         if (value := facts.effect(name)) is not None:
-            yield Headline(column_of(name).heading, share(value), scope(whole, facts.all_periods))
+            label = _IF_NEGATIVE[name] if value < -NO_SHARE else column_of(name).heading
+            yield Headline(label, share(abs(value)), scope(whole, facts.all_periods))
     if facts.price_unit:
         unit = scope(f"{facts.price_unit} for the average unit", facts.first_period)
         yield Headline("Price level", number(facts.summary["price_level"]), unit)

@@ -19,7 +19,7 @@ _OF_A_CLASS = ["ev_share", "share_gaining", "share_losing", "wealth", "members"]
 
 def decile_name(decile: object) -> str:
     place = int(float(str(decile)))
-    return {0: "no wealth", 1: "1 (poorest)", 10: "10 (richest)"}.get(place, str(place))
+    return {0: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}.get(place, str(place))
 
 
 def who_gains(facts: Facts) -> Section:

@@ -23,11 +23,13 @@ def _opening(time: str) -> str:
 
 
 def on_prices(facts: Facts) -> str:
-    level = number(facts.summary["price_level"])
+    level = f"{number(facts.summary['price_level'])} {facts.price_unit}"
+    level += " before tax" * (facts.has_tokens and facts.summary["policy"]["tax_on"] == "purchases")
+    each = " in each period" * (facts.period_count > 1)
     parts = [
-        f"{_opening(facts.first_period)}the average unit of goods costs {level} {facts.price_unit}."
+        f"{_opening(facts.first_period)}the average unit of goods costs {level}."
         if facts.price_unit
-        else "Only relative prices exist, and here they are scaled to sum to 1."
+        else f"Only relative prices exist, and here they are scaled to sum to 1{each}."
     ]
     if len(changes := facts.column("goods", "price_change")):
         parts.append(_against_walrasian_prices(changes, len(facts.tables["goods"])))
@@ -89,13 +91,13 @@ def on_trade(facts: Facts) -> str:
             parts.append(f"It falls most for {some_of(hit)} (by {share(-changes.min())}).")
     elif len(traded) and traded.any():
         most = holders(traded, traded.max(), NO_SHARE)
-        which = "every good" if len(most) == len(traded) else some_of(most)
-        whose = "The share of the supply that changes hands is"
-        parts.append(
-            f"{whose} {share(traded.max())} for {which}"
-            + ", and less for the other goods" * (len(most) < len(traded))
-            + "."
-        )
+        if len(most) == len(traded):
+            parts.append(f"Of every good, {share(traded.max())} of the supply changes hands.")
+        else:
+            parts.append(
+                f"The share of the supply that changes hands is highest for {some_of(most)}: "
+                f"{share(traded.max())}."
+            )
     return sentences(*parts, _on_idle_traders(facts))
 
 

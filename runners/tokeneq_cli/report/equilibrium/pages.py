@@ -50,9 +50,12 @@ def _page_of_equilibrium(
     )
 
 
-def page_of_failure(status: str, message: str, title: str, description: str) -> Page:
+def page_of_failure(
+    status: str, message: str, title: str, description: str, horizon: str | None
+) -> Page:
     if status == "no_monetary_equilibrium":
-        verdict = "It is proved that this economy has no equilibrium in which tokens have a value."
+        sought = "steady path" if horizon == "endless" else "equilibrium"
+        verdict = f"It is proved that this economy has no {sought} in which tokens have a value."
         found = [Finding("Why", printable(message))]
     else:
         verdict = "No equilibrium was found. That does not prove that there is none."
@@ -71,7 +74,8 @@ def page_of_saved(saved: SavedResult, title: str) -> Page:
     if len(found) > 1:
         return page_of_several(saved, title, description)
     if not found:
-        return page_of_failure(str(saved.status), saved.summary["message"], title, description)
+        message, horizon = saved.summary["message"], saved.summary["policy"].get("horizon")
+        return page_of_failure(str(saved.status), message, title, description, horizon)
     _require_whole(found[0])
     of_the_search = saved.summary["notes"] if "equilibria" in saved.summary else []
     caveats = [] if saved.summary.get("unique") else list(map(printable, of_the_search))

@@ -42,7 +42,7 @@ class Measure(NamedTuple):
 def measures_of(points: Points, prices: pd.DataFrame) -> list[Measure]:
     """Those that are zero or blank throughout, as the effects of no tax are, say nothing."""
     found = [*_headline(points.table, is_dated(prices))]
-    if points.parameters:  # a batch may mix economies
+    if points.parameters and len(prices):  # a batch may mix economies
         found += _liveliest_price(points, prices)
     return [one for one in found if (one.values.abs() > one.column.noise).any()]
 

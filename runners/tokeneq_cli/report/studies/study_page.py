@@ -21,7 +21,9 @@ _SAMPLES = {"lhs": "A Latin hypercube sample", "sobol": "A Sobol sample"}
 
 
 def page_of_study(study: "Study", title: str) -> Page:
-    parameters = study.parameters if study.command == "sweep" else []
+    parameters = (
+        (study.parameters or list(study.record["vary"])) if study.command == "sweep" else []
+    )
     points = Points(study.results.set_index("scenario"), parameters)
     outline, (status, tally) = Outline(study, points), gaps.verdict(points)
     size, sections = _sample_size(study), [outline.outcomes()]
