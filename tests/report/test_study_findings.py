@@ -78,10 +78,10 @@ def test_a_proof_a_failure_and_bad_input_are_told_apart():
         ["3", "12", "6", "2", "1"],
     )
     proved, failed, invalid = (one.text for one in gaps.findings(points))
-    assert proved.startswith("It is proved")
-    assert proved.endswith("where the tax rate is 30% to 40%. The critical tax rate there is 25%.")
+    assert proved.startswith("In the 6 scenarios where the tax rate is 30% to 40%, it is proved")
+    assert proved.endswith("The critical tax rate there is 25%.")
     assert (
-        "2 scenarios where the tax rate is 20% and the token issue per member is 1 to 2." in failed
+        "2 scenarios where the tax rate is 20% and the token issue per member is 1 to 2," in failed
     )
     assert "proves nothing" in failed
     assert "the tax rate is 10% and the token issue per member is 1," in invalid

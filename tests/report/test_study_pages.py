@@ -31,7 +31,8 @@ def test_an_unfinished_study_with_no_equilibrium_claims_no_outcome(sampled):
         name: getattr(sampled, name)[:0] for name in ("prices", "welfare", "deciles", "groups")
     }
     results = sampled.results[:3].assign(status="not_found", message="Out of time.")
-    results.loc[:, "price_level":] = None
+    blank = results.loc[:, "price_level":].columns
+    results[blank] = results[blank][:0]
     page = page_of_study(
         study_of(tables | {"results": results}, sampled.record | {"complete": False}), ""
     )

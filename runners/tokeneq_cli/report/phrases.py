@@ -23,6 +23,8 @@ _LARGE = {1e6: "million", 1e9: "billion", 1e12: "trillion"}
 def number(value: Any) -> str:
     if pd.isna(value):
         return ""
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
     for size, word in _LARGE.items():
         if size <= abs(value) < 1000 * size:
             return f"{value / size:.4g}\N{NO-BREAK SPACE}{word}"

@@ -12,7 +12,7 @@ from tokeneq_cli.report.phrases import holders, isolated, plain, some_of
 
 ROWS_SHOWN_OPEN, MOST_ROWS = 25, 1000
 _EMS = dict.fromkeys(" ,.'-()fijlrtI", 0.37) | dict.fromkeys("%+mwMW", 0.96)
-_BOLD, _WIDEST_WORD, _WIDEST_COLUMN = 1.14, 8.0, 14.0
+_BOLD, _SHORT, _WIDEST_WORD, _WIDEST_COLUMN = 1.14, 5.0, 8.0, 14.0
 
 
 def bare(label: object) -> str:
@@ -92,7 +92,7 @@ def _width(heading: str, is_number: bool, cells: Sequence[str]) -> float:
     """Numbers never wrap, and words only if they are very long."""
     longest = [plain(cell) for cell in heapq.nlargest(20, set(cells), key=len)]
     needed = max(map(_ems, longest))
-    if not is_number:
+    if not is_number and needed > _SHORT:
         needed = max(_widest_word(" ".join(longest)), min(needed / 2, _WIDEST_COLUMN))
     return round(max(needed, _BOLD * _widest_word(heading)) + 0.15, 1)
 

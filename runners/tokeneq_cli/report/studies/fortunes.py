@@ -15,11 +15,11 @@ from tokeneq_cli.report.tables import MOST_ROWS, table
 
 _MOST_TOLD = 2  # of those who gain at some points and lose at others
 _COLUMNS = {
-    "gains": Column("Points with a gain"),
-    "losses": Column("Points with a loss"),
-    "worst": share_column("Worst, % of wealth", signed=True),
+    "gains": Column("Gains"),
+    "losses": Column("Losses"),
+    "worst": share_column("Worst", signed=True),
     "worst_at": Column("Worst at"),
-    "best": share_column("Best, % of wealth", signed=True),
+    "best": share_column("Best", signed=True),
     "best_at": Column("Best at"),
 }
 
@@ -151,4 +151,8 @@ def _table(
         )
     if rename is not None:
         frame = frame.rename(index=rename)
-    return table(title, frame, "Where points tie, one of them is given.", own=_COLUMNS)
+    remark = (
+        f"The number of {points.kind}s with a gain and with a loss, and the worst and best outcome "
+        f"as a share of wealth. Of {points.kind}s that tie, one is given."
+    )
+    return table(title, frame, remark, own=_COLUMNS)

@@ -23,17 +23,17 @@ _GAPS = {
     "no_monetary_equilibrium": _Gap(
         "None exists (proved)",
         "In {}, it is proved that no equilibrium gives tokens a value.",
-        "It is proved that no equilibrium gives tokens a value {}.",
+        "{}, it is proved that no equilibrium gives tokens a value.",
     ),
     "not_found": _Gap(
         "None was found",
         "In {}, none was found, though one may exist.",
-        "No equilibrium was found {}. That proves nothing: one may still exist.",
+        "{}, no equilibrium was found. That proves nothing: one may still exist.",
     ),
     "invalid_input": _Gap(
         "Invalid input",
         "In {}, the input was not valid.",
-        "Nothing was solved {}, because the input was not valid.",
+        "{}, nothing was solved, because the input was not valid.",
     ),
 }
 
@@ -61,7 +61,7 @@ def findings(points: Points) -> Iterator[Finding]:
             where = points.region(rows.index)
             if where.startswith("where") and len(rows) > 1:  # it says nothing of points between
                 where = f"in the {len(rows):,} scenarios {where}"
-            text = gap.sentence.format(where)
+            text = sentences(gap.sentence.format(where))
             if status == "no_monetary_equilibrium":
                 text += _on_critical_rate(rows)
             yield Finding(gap.topic, text)

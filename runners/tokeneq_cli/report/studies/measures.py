@@ -74,7 +74,7 @@ def _liveliest_price(points: Points, prices: pd.DataFrame) -> list[Measure]:
         return []
     good = spreads.idxmax()
     parts = good if isinstance(good, tuple) else (good,)
-    rows = (prices[names] == parts).all(axis=1)
+    rows = (prices[names] == list(parts)).all(axis=1)
     values = relative[rows].set_axis(pd.Index(prices.loc[rows, points.kind]))
     level = "the first period's price level" if len(parts) > 1 else "the price level"
     noun = f"the relative price of {named(good)}"

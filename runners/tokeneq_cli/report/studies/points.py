@@ -82,7 +82,7 @@ class Points:
         if not self.parameters:
             return isolated(key)
         values = (
-            f"{noun(name).removeprefix('the ')} {self.value(name, self.table.loc[key, name])}"
+            f"{noun(name).removeprefix('the ')} = {self.value(name, self.table.loc[key, name])}"
             for name in self.parameters
         )
         return f"step {key}, " * (self.kind == "step") + ", ".join(values)
