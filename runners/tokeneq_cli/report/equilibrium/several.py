@@ -25,7 +25,7 @@ def page_of_several(saved: SavedResult, title: str, description: str) -> Page:
         Finding("Who gains and loses", "" if utility is None else _on_preferences(utility)),
         Finding("Stability", _on_stability(about["stable"])),
         Finding(
-            "Each in full",
+            "One by one",
             f"The folders 1 to {len(found)} within this one hold the equilibria. Give one of them "
             "to the command tokeneq report.",
         ),
