@@ -36,11 +36,13 @@ def assert_as_single_solves(economy, task):
     for changes, row in zip(task.changes, found, strict=True):
         result = tokeneq.solve(economy_with(economy.settings(), changes), "newton")
         comparison = tokeneq.compare(result)
-        expected = comparison.effects | {"trade_volume": result.trade_volume}
+        expected = comparison.effects | comparison.incidence.headlines
+        expected |= {"trade_volume": result.trade_volume, "real_volume": comparison.real_volume}
         assert row.cells["critical_tax_rate"] == result.critical_tax_rate
         assert {key: row.cells[key] for key in expected} == pytest.approx(expected, 1e-6, 1e-8)
         assert_allclose(np.frombuffer(row.prices), result.prices, rtol=1e-7)
-        welfare = [*result.welfare.to_numpy().T, comparison.by_trader["equivalent_variation"]]
+        gains = comparison.by_trader[["equivalent_variation", "ev_share"]]
+        welfare = [*result.welfare.to_numpy().T, *gains.to_numpy().T]
         assert_allclose(np.frombuffer(row.welfare), np.ravel(welfare), 1e-6, 1e-7)
     return found
 
@@ -82,7 +84,7 @@ def test_each_point_is_compared_with_the_walrasian_equilibrium_near_it():
     for share in (0.3, 0.7):
         result = tokeneq.solve(economy, "newton", start=np.array([share, 1 - share]) * 0.9)
         yardstick.move_to({Parameter.parse("tax_rate"): 1e-4}, result.outcome.prices)
-        distortions.append(yardstick.measure(result).effects["price_distortion"])
+        distortions.append(yardstick.measure(result).cells["price_distortion"])
         assert result.prices.iloc[0] / result.prices.sum() == pytest.approx(share, abs=0.05)
     assert max(distortions) < 0.05
 
