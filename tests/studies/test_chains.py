@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import tokeneq
 from support import random_economy
+from tokeneq.analysis.incidence import NAMES
 from tokeneq.solvers.joint import kept_model
 from tokeneq.studies import figures, rows
 from tokeneq.studies.bases import Base
@@ -36,7 +37,9 @@ def assert_as_single_solves(economy, task):
     for changes, row in zip(task.changes, found, strict=True):
         result = tokeneq.solve(economy_with(economy.settings(), changes), "newton")
         comparison = tokeneq.compare(result)
-        expected = comparison.effects | comparison.incidence.headlines
+        headlines = comparison.incidence.headlines
+        assert [row.cells[key] for key in NAMES] == [headlines.pop(key) for key in NAMES]
+        expected = comparison.effects | headlines
         expected |= {"trade_volume": result.trade_volume, "real_volume": comparison.real_volume}
         assert row.cells["critical_tax_rate"] == result.critical_tax_rate
         assert {key: row.cells[key] for key in expected} == pytest.approx(expected, 1e-6, 1e-8)
