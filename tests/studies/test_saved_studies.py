@@ -165,16 +165,18 @@ def test_a_damaged_study_is_refused(copy, name, edit, fault):
         read_study(copy)
 
 
+@pytest.mark.filterwarnings("error::tokeneq.InputNote")
 def test_a_folder_of_something_else_is_told_apart(saved, traced, tmp_path):
     traced.write(tmp_path / "trace", figure_formats=[])
     (tmp_path / "killed").mkdir()
     shutil.copy(STORED / "study.sqlite", tmp_path / "killed")
     for read, folder, fault in [
-        (read_study, tmp_path / "trace", "holds a trace, not a study. Open it with read_trace"),
-        (read_trace, saved[0], "Open it with read_study"),
-        (read_study, STORED / "result", "Open it with read_result"),
-        (tokeneq.read_economy, saved[0], "holds a study, where an economy is wanted"),
-        (read_study, PAPER, "Open it with read_economy"),
+        (read_study, tmp_path / "trace", "a trace, where a study is wanted.*read_trace"),
+        (read_trace, saved[0], "or for read_study"),
+        (read_study, STORED / "result", "or for read_result"),
+        (tokeneq.read_economy, saved[0], "a study, where an economy.*report and plot"),
+        (lambda folder: tokeneq.verify(PAPER, folder), saved[0], "a study, where a result is"),
+        (read_study, PAPER, "or for read_economy"),
         (read_study, tmp_path / "killed", "still running, or was killed"),
         (read_study, tmp_path, "has no run.json"),
         (read_trace, tmp_path / "nothing", "does not exist"),

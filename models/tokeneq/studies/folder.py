@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tokeneq.errors import InputError, InputNote, listed
+from tokeneq.io.contents import RECORDS
 from tokeneq.io.tables.writing import replacing, staged
 from tokeneq.studies import journal
 from tokeneq.studies.drawing import FIGURE_FORMATS, figure_names
@@ -19,7 +20,7 @@ from tokeneq.studies.options import Plan, StudyOptions
 from tokeneq.studies.runner import Runner
 from tokeneq.studies.scenario import Settings
 
-RECORD, FIGURE, WORKBOOK = "run.json", "sweep", "study"
+RECORD, FIGURE, WORKBOOK = RECORDS["study"], "sweep", "study"
 _TABLES = ("results", "prices", "welfare", "quantiles", "indices")
 BY_CLASS = ("deciles", "groups")  # the first release had neither, and left their names to the user
 _OUR_FILES = {RECORD, *figure_names(FIGURE, FIGURE_FORMATS), f"{WORKBOOK}.xlsx"} | {

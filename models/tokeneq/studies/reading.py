@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.errors import InputError, InputNote
+from tokeneq.io.contents import saved_folder
 from tokeneq.studies import journal
 from tokeneq.studies.columns import empty_table, typed
 from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES
 from tokeneq.studies.folder import BY_CLASS, RECORD, WORKBOOK
 from tokeneq.studies.result import Study, study_of
-from tokeneq.studies.saved_folders import folder_at, long_table, read_record, require_entries
+from tokeneq.studies.saved_folders import long_table, read_record, require_entries
 from tokeneq.studies.saved_tables import SavedTables
 from tokeneq.studies.tables import LONG_TABLES
 
@@ -45,7 +46,7 @@ def read_study(folder: str | Path) -> Study:
         >>> tokeneq.read_study("by-rate").results["tax_rate"].tolist()
         [0.1, 0.2]
     """
-    folder = folder_at(folder, RECORD)
+    folder = saved_folder(folder, "study")
     saved = SavedTables(folder, WORKBOOK)
     record = _record(folder, saved)
     results = _results(saved, record)
@@ -72,7 +73,7 @@ def _record(folder: Path, saved: SavedTables) -> dict[str, Any]:
         if "results" in saved:
             raise InputError(f"{folder} has lost its {RECORD}. {_TO_RESTORE}")
         raise unfinished
-    record = read_record(folder, RECORD, ("sweep", "batch"))
+    record = read_record(folder, "study", ("sweep", "batch"))
     require_entries(folder / RECORD, record, complete=bool, scenarios=int, statuses=dict)
     require_entries(folder / RECORD, {"tables": []} | record, tables=list)
     if record["command"] == "sweep":

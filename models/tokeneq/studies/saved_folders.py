@@ -8,35 +8,16 @@ from typing import Any
 import pandas as pd
 
 from tokeneq.errors import InputError, listed
+from tokeneq.io.contents import RECORDS
 from tokeneq.studies.saved_tables import SavedTables
 
 _NEWEST_FORMAT = 1
-# By a file that shows what a folder holds: what that is, and what opens it.
-_SIGNS = {
-    "run.json": ("a study", "read_study"),
-    "trace.json": ("a trace", "read_trace"),
-    "summary.json": ("the result of one solve", "read_result"),
-    "endowments.*": ("an economy", "read_economy"),
-}
 
 
-def folder_at(path: Any, name: str) -> Path:
-    """The folder at `path`, or that of the file there, if it has the record called `name`."""
-    folder = Path(path)
-    if folder.is_file() and (folder.parent / name).exists():
-        folder = folder.parent
-    if not folder.is_dir():
-        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
-    return folder
-
-
-def read_record(folder: Path, name: str, commands: Collection[str]) -> dict[str, Any]:
-    wanted, path = _SIGNS[name][0], folder / name
+def read_record(folder: Path, kind: str, commands: Collection[str]) -> dict[str, Any]:
+    wanted, path = f"a {kind}", folder / RECORDS[kind]
     if not path.exists():
-        for sign, (found, reader) in _SIGNS.items():
-            if any(folder.glob(sign)):
-                raise InputError(f"{folder} holds {found}, not {wanted}. Open it with {reader}.")
-        raise InputError(f"{folder} does not hold {wanted}: it has no {name}.")
+        raise InputError(f"{folder} does not hold {wanted}: it has no {path.name}.")
     try:
         record = json.loads(path.read_bytes())
     except OSError as error:

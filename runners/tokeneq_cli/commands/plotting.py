@@ -88,9 +88,11 @@ def _refuse_others(chosen: dict[str, Any], taken: tuple[str, ...], what: str) ->
 
 
 def _of_study(given: dict[str, Any], chosen: dict[str, Any]) -> "Figure":
+    from tokeneq.io.contents import kinds_in
+
     folder = given["path"]
-    is_study, is_trace = ((folder / name).is_file() for name in ("run.json", "trace.json"))
-    if not (is_study or is_trace):
+    kinds = kinds_in(folder)
+    if "study" not in kinds and "trace" not in kinds:
         raise InputError(
             f"{folder} is not the folder of a sweep, a batch or a trace. For an economy, add the "
             f"name of a figure: {', '.join(FIGURES)}."
@@ -100,7 +102,7 @@ def _of_study(given: dict[str, Any], chosen: dict[str, Any]) -> "Figure":
         raise InputError(
             "A finished study is drawn as it was run, so its policy cannot be changed."
         )
-    study = tokeneq.read_study(folder) if is_study else tokeneq.read_trace(folder)
+    study = tokeneq.read_study(folder) if "study" in kinds else tokeneq.read_trace(folder)
     return tokeneq.plots.study_figure(study, **chosen)
 
 
@@ -131,6 +133,8 @@ def _of_economy(figure: str, given: dict[str, Any], chosen: dict[str, Any]) -> "
         if wanted == "comparison":
             subject = tokeneq.compare(subject, time_limit=given["time_limit"])
         drawn: Figure = getattr(tokeneq.plots, function)(subject, **chosen)
+    for note in subject.notes if wanted == "comparison" else ():
+        display.say(f"Note: {note}")
     return drawn
 
 

@@ -14,9 +14,6 @@ from tokeneq_cli import options
 if TYPE_CHECKING:
     from tokeneq_cli.report.blocks import Page
 
-_RECORDS = {"run.json": "study", "trace.json": "trace", "summary.json": "result"}
-_FILES = _RECORDS | {"study.xlsx": "study", "trace.xlsx": "trace", "result.xlsx": "result"}
-
 
 @click.command()
 @options.economy
@@ -48,20 +45,15 @@ def report(out: Path, **given: Any) -> None:
 
 def _saved_kind(path: Path) -> str | None:
     """None for an economy, even one whose folder also holds what was saved of it."""
-    from tokeneq.io.tables.folders import OTHER_NAMES, table_name
+    from tokeneq.io.contents import RECORDS, kinds_in
 
-    try:
-        names = [file.name for file in (path if path.is_dir() else path.parent).iterdir()]
-    except OSError:
-        return None
-    kinds = [kind for record, kind in _RECORDS.items() if record in names]
-    if not path.is_dir():
-        return _FILES[path.name] if _FILES.get(path.name) in kinds and path.exists() else None
-    tables = [table_name(name) or "" for name in names]
-    if any(OTHER_NAMES.get(table, table) == "endowments" for table in tables):
+    if path.is_file():
+        saved = (kind for kind in kinds_in(path.parent) if kind in RECORDS)
+        return next((kind for kind in saved if path.name in (RECORDS[kind], f"{kind}.xlsx")), None)
+    if "economy" in (kinds := kinds_in(path)):
         return None
     if len(kinds) > 1:
-        records = " or ".join(str(path / record) for record in _RECORDS if record in names)
+        records = " or ".join(str(path / RECORDS[kind]) for kind in kinds)
         raise InputError(f"{path} holds a {' and a '.join(kinds)}. Choose one: give {records}.")
     return kinds[0] if kinds else None
 

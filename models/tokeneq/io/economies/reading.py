@@ -11,6 +11,7 @@ import pandas as pd
 
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, InputNote, require_one_of
+from tokeneq.io.contents import refuse_other_kinds
 from tokeneq.io.economies.assembly import EconomyTables
 from tokeneq.io.economies.layout import READING, layout_of
 from tokeneq.io.economies.schema import ECONOMY_TABLES, POLICY
@@ -69,19 +70,9 @@ def read_with_labels(
 
 
 def economy_sources(path: str | Path, known: tuple[str, ...] = ECONOMY_TABLES) -> dict[str, Source]:
+    refuse_other_kinds(Path(path), "economy")
     sources = load_sources(path, known)
     if not sources.keys() & {"", "endowments"}:
-        if (Path(path) / "summary.json").is_file():
-            raise InputError(
-                f"{path} holds a result, where an economy is wanted. Give the folder that was "
-                "solved. In Python, read_result opens a result."
-            )
-        for record, kind in (("run.json", "study"), ("trace.json", "trace")):
-            if (Path(path) / record).is_file():
-                raise InputError(
-                    f"{path} holds a {kind}, where an economy is wanted. In Python, read_{kind} "
-                    "opens it."
-                )
         raise InputError(
             f"{path} has no endowments table, such as endowments.csv. If the economy is in one "
             "file or in a folder within, give the path of that."

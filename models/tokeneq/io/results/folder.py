@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from tokeneq.errors import InputError, require_one_of
+from tokeneq.io.contents import RECORDS
 from tokeneq.io.tables.writing import FORMATS, Blocks, durable, staged, write_tables
 
 FORMAT_VERSION = 1
-SUMMARY = "summary.json"
+SUMMARY = RECORDS["result"]
 WORKBOOK = "result"
 Part = tuple[dict[str, Any], Mapping[str, Blocks]]
 _OUR_FILE = re.compile(r"(\d+/)?(summary\.json|result\.xlsx|[a-z_]+\.(csv|parquet))")

@@ -10,7 +10,8 @@ import pandas as pd
 
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.errors import InputError
-from tokeneq.io.results.folder import SUMMARY, WORKBOOK, read_summary
+from tokeneq.io.contents import saved_folder
+from tokeneq.io.results.folder import SUMMARY, read_summary
 from tokeneq.io.results.saved_tables import SavedTables, saved_names
 from tokeneq.io.results.tables import LABELS
 from tokeneq.io.tables.labels import cell_numbers, repeated
@@ -37,22 +38,8 @@ def read_result(folder: str | Path) -> "SavedResult":
         >>> tokeneq.read_result("out").prices.round(3).to_dict()
         {'apples': 2.075, 'pears': 2.022}
     """
-    folder = Path(folder)
-    if folder.name in (SUMMARY, f"{WORKBOOK}.xlsx") and folder.is_file():
-        folder = folder.parent
-    if not folder.is_dir():
-        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
+    folder = saved_folder(folder, "result")
     if (summary := read_summary(folder)) is None:
-        if any(folder.glob("endowments.*")):
-            raise InputError(f"{folder} holds an economy, not a result. Use read_economy.")
-        if (folder / "run.json").exists():
-            raise InputError(
-                f"{folder} holds a study, not the result of one solve. Use read_study."
-            )
-        if (folder / "trace.json").exists():
-            raise InputError(
-                f"{folder} holds a trace, not the result of one solve. Use read_trace."
-            )
         raise InputError(f"{folder} has no readable {SUMMARY}, so it holds no tokeneq result.")
     if summary.get("status") == "incomplete":
         raise InputError(f"The run that wrote {folder} was stopped halfway. Solve again.")

@@ -15,6 +15,7 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check, Residual, check_outcome
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.errors import InputError, InputNote, TokeneqError
+from tokeneq.io.contents import kinds_in, refuse_other_kinds
 from tokeneq.io.economies.layout import KINDS
 from tokeneq.io.results.folder import FORMAT_VERSION, SUMMARY
 from tokeneq.io.results.provenance import in_saved_order, saved_economy
@@ -77,6 +78,8 @@ def verify(economy: Economy | str | Path, folder: str | Path) -> Verification:
 
 
 def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Verification:
+    if "economy" not in kinds_in(folder):  # beside one, tables from elsewhere need no summary
+        refuse_other_kinds(folder, "result")
     saved = SavedNumbers(economy, folder)
     economy = saved.economy = in_saved_order(economy, folder, saved.period_order(), may_reorder)
     prices = saved.numbers("prices", ["good"], ["price"], complete=False)[0]

@@ -6,9 +6,10 @@ from numbers import Real
 from pathlib import Path
 
 from tokeneq.errors import InputError, InputNote
+from tokeneq.io.contents import saved_folder
 from tokeneq.studies.columns import empty_table
 from tokeneq.studies.figures import FIGURES, FURTHER_FIGURES
-from tokeneq.studies.saved_folders import folder_at, long_table, read_record, require_entries
+from tokeneq.studies.saved_folders import long_table, read_record, require_entries
 from tokeneq.studies.saved_tables import SavedTables
 from tokeneq.studies.tracing.endings import Ending
 from tokeneq.studies.tracing.gains import GAINS
@@ -37,8 +38,8 @@ def read_trace(folder: str | Path) -> Trace:
         >>> tokeneq.read_trace("by-rate").parameter
         'tax_rate'
     """
-    folder = folder_at(folder, RECORD)
-    record, saved = read_record(folder, RECORD, ["trace"]), SavedTables(folder, WORKBOOK)
+    folder = saved_folder(folder, "trace")
+    record, saved = read_record(folder, "trace", ["trace"]), SavedTables(folder, WORKBOOK)
     entries = {"parameter": str, "ending": dict, "notes": list, "tables": list, "steps": int}
     require_entries(folder / RECORD, record, **entries, log_scale=bool)
     require_entries(folder / RECORD, record["ending"], value=Real, reason=str, message=str)
