@@ -23,7 +23,7 @@ def arguments(public):
 
 def test_results_are_found_from_the_functions_that_return_them():
     assert {"Calibration", "Comparison", "Incidence"} <= {one.__name__ for one in CLASSES.values()}
-    assert "tokeneq.Economy.replace" in METHODS
+    assert {"tokeneq.Economy.replace", "tokeneq.Economy.has_periods"} <= METHODS.keys()
 
 
 def test_every_argument_is_described():

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import tokeneq
@@ -19,6 +20,7 @@ _INTERNAL = {
     "sure_of_means token_path",
     "EdgeworthBox": "curve log_slope_ratios utilities",
     "Settlement": "over",
+    "StudyOptions": "apply_to roles",
 }
 
 
@@ -60,12 +62,18 @@ def entries(public: Any, title: str) -> list[str]:
 
 
 def members(kind: Any) -> dict[str, Any]:
-    """The functions behind a class's own methods and properties, if they have a docstring."""
+    """The functions behind a class's methods and properties, if they have a docstring."""
     if not inspect.isclass(kind) or issubclass(kind, tokeneq.Utility):
         return {}  # a family's methods are for those who write one: see docs/extending.md
     internal = _INTERNAL.get(kind.__name__, "").split()
+    # What it inherits from a class that has no page of its own is shown as its own.
+    hidden = takewhile(lambda base: base not in exported().values(), kind.__mro__[1:])
+    classes = [kind, *(base for base in hidden if base.__module__.startswith("tokeneq."))]
     functions = {
-        name: _function_of(one) for name, one in vars(kind).items() if name not in internal
+        name: _function_of(inspect.getattr_static(kind, name))
+        for one in classes
+        for name in vars(one)
+        if name not in internal
     }
     return {
         name: function
