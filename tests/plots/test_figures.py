@@ -9,6 +9,7 @@ import tokeneq
 from figure_checks import keys, legible, line, ticks
 from support import PAPER_PRICES
 from tokeneq import compare, plots, solve
+from tokeneq.plots.surfaces import surface_of
 
 NAMES = {"traders": [r"$\bad{$", "_b"], "goods": ["$x$", "<y>"]}
 
@@ -98,13 +99,12 @@ def test_the_papers_three_figures_of_moves_have_their_own_titles(solved):
     ]
 
 
-def test_subsistence_is_marked(monkeypatch):
+def test_subsistence_is_marked():
     economy = tokeneq.example("edgeworth").replace(subsistence=[[20, 10], [15, 25]])
     assert_allclose(line(plots.budget_set(economy, "C", [2, 2]).axes[0], "Subs")[1], [15, 25])
     (shade,) = plots.edgeworth_lens(economy).axes[0].patches
     assert {(20, 10), (85, 75)} <= set(map(tuple, shade.get_xy()))
     # A's 30 pears and 90 apples always cover A's needs, but C must buy 5 apples with pears.
-    monkeypatch.setattr("tokeneq.plots.markets.exact_demand", lambda *_: None)  # a coarse grid
     assert "Someone cannot subsist" in keys(plots.clearing_curves(solve(economy, "newton")))
 
 
@@ -173,3 +173,10 @@ def test_incidence_bars_are_shares_of_wealth(paper):
     assert f"+{b:.3g}%" in legible(figure)
     with pytest.raises(tokeneq.InputError, match="Did you mean 'deciles'"):
         plots.incidence_figure(comparison, "decile")
+
+
+def test_curves_followed_from_a_coarse_grid_are_those_of_the_whole_grid(solved):
+    whole, followed = (surface_of(solved, [0, 1], (0.02, 1.4), rough) for rough in (False, True))
+    assert np.array_equal(whole.excess > 0, followed.excess > 0)
+    crossed = np.diff(whole.excess > 0, axis=0)
+    assert np.array_equal(whole.excess[1:][crossed], followed.excess[1:][crossed])

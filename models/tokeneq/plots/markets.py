@@ -1,56 +1,21 @@
 """Excess demand in the plane of two prices. Other prices stay at the equilibrium."""
 
 from collections.abc import Sequence
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tokeneq.arrays import Floats
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import InputError
 from tokeneq.plots import style, ticks
 from tokeneq.plots.figure import JournalFigure
+from tokeneq.plots.surfaces import Span, Surface, surface_of
 from tokeneq.plots.text import label, labels
-from tokeneq.solvers.demand import demand, exact_demand
-
-Span = tuple[float, float]
-
-
-class _Surface(NamedTuple):
-    across: Floats
-    up: Floats
-    excess: Floats  # demand for the two goods, and then for tokens
-
-
-def _surface(result: Equilibrium, pair: list[int], span: Span) -> _Surface:
-    economy, market, centre = result.economy, result.economy.market, result.outcome.prices[0]
-    if np.shape(span) != (2,) or not 0 < span[0] < span[1] < np.inf:
-        raise InputError("span is two multiples of the equilibrium prices, such as (0.5, 2).")
-    if not centre[pair].all():
-        raise InputError("This figure needs two goods with positive prices.")
-    exact = exact_demand(market, centre) is not None
-    points = (61 if np.prod(market.shape) < 5000 else 21) if exact else 11
-    across, up = (np.linspace(*span, points) * price for price in centre[pair])
-    excess, prices = np.full((points, points, 3), np.nan), centre.copy()
-    for row, column in product(range(points), repeat=2):
-        prices[pair] = across[column], up[row]
-        try:
-            chosen = demand(economy, prices)
-        except InputError:
-            if not economy.has_subsistence:
-                raise
-            continue  # someone cannot subsist at these prices
-        excess[row, column, :2] = (market.counts @ chosen.outcome.trades[0])[pair]
-        excess[row, column, 2] = chosen.tax_revenue - market.tokens_issued
-    return _Surface(across, up, excess)
 
 
 def _price_plane(
-    result: Equilibrium, pair: list[int], title: str, surface: _Surface
+    result: Equilibrium, pair: list[int], title: str, surface: Surface
 ) -> tuple[JournalFigure, Axes]:
     unit = style.price_unit(result.economy)
     across, up = (f"Price of {label(name)} ({unit})" for name in result.economy.goods[pair])
@@ -88,7 +53,7 @@ def excess_demand_contours(
         'Excess demand for apples (units)'
     """
     pair = style.two_goods(result.economy, goods)
-    across, up, excess = surface = _surface(result, pair, span)
+    across, up, excess = surface = surface_of(result, pair, span)
     title = f"Excess demand for {label(result.economy.goods[pair[0]])} (units)"
     figure, axes = _price_plane(result, pair, title, surface)
     levels = np.array(MaxNLocator(12).tick_values(*np.nanpercentile(excess[..., 0], [4, 90])))
@@ -130,7 +95,7 @@ def clearing_curves(
     """
     economy = result.economy
     pair = style.two_goods(economy, goods)
-    across, up, excess = surface = _surface(result, pair, span)
+    across, up, excess = surface = surface_of(result, pair, span, only_zeros=True)
     figure, axes = _price_plane(result, pair, "Where each market clears", surface)
     names = [*labels(economy.goods[pair]), *["tokens"] * (not economy.is_walrasian)]
     keys = []
