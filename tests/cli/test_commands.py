@@ -105,7 +105,9 @@ def test_every_example_can_be_copied_out_and_solved(name, tmp_path):
     assert name in run("example").output
     assert run("example", name, tmp_path).exit_code == 0
     expected = {"paper/no-trade": 3, "hard/linear-no-equilibrium": 4}.get(name, 0)
-    assert run("solve", tmp_path).exit_code == expected
+    # The solvers' own tests make the whole search, which takes long where there is nothing to find.
+    hurry = ["--time-limit", 1] * (expected == 4)
+    assert run("solve", tmp_path, *hurry).exit_code == expected
     assert run("example", name, tmp_path).exit_code == 2
 
 
