@@ -50,6 +50,16 @@ def test_prices_and_welfare_are_those_of_separate_solves(grouped, folder):
     assert {"Price of apples (tokens per unit)", "Tax rate (%)", "20%"} <= set(legible(figure))
 
 
+def test_the_legend_has_no_line_for_a_trader_without_wealth(folder):
+    study = tokeneq.read_study(folder)
+    study.welfare.loc[study.welfare["trader"] == "B", "ev_share"] = np.nan
+    figure = plots.study_figure(study, "welfare")
+    assert keys(figure) == ["A", "C"]
+    assert figure.legends[0].get_title().get_text() == "Undefined, and so not drawn: 'B'."
+    with pytest.raises(InputError, match=r"equivalent_variation\[B\] gives the amount"):
+        plots.study_figure(study, "welfare[B]")
+
+
 def test_the_usual_panels_and_a_legend_of_groups(folder):
     study = tokeneq.read_study(folder)
     labels = [words(axes.get_ylabel()) for axes in plots.study_figure(study).axes]

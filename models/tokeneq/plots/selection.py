@@ -81,13 +81,17 @@ def _outcome(text: str, results: pd.DataFrame, tables: Mapping[str, pd.DataFrame
     words, note = kind.words + ("s" if kind.table == "prices" else f" by {kind.subject}"), ""
     if subject or lines.shape[1] == 1:
         words = f"{kind.words} of {lines.columns[0] if lines.shape[1] == 1 else label(subject)}"
+    if 0 < (undefined := lines.isna().all()).sum() < len(undefined):
+        note = f"Undefined, and so not drawn: {listed(lines.columns[undefined], 3)}."
+        lines = lines.loc[:, ~undefined.to_numpy()]
     if lines.shape[1] > _MOST_LINES and kind.subject != "decile":
         sizes = lines.div(lines.mean(axis=1), axis=0) if kind.table == "prices" else lines
         spreads = (sizes.max() - sizes.min()) / (sizes.mean() if kind.table == "prices" else 1)
         what = "prices" if kind.table == "prices" else f"{kind.subject}s"
-        note = f"Of {lines.shape[1]:,} {what}, the {_MOST_LINES} that vary most are shown."
+        most = f"Of {lines.shape[1]:,} {what}, the {_MOST_LINES} that vary most are shown."
+        note = f"{most} {note}".strip()
         lines = lines.iloc[:, sorted(spreads.fillna(0).argsort().to_numpy()[-_MOST_LINES:])]
-    lines = lines.set_axis([""], axis=1) if lines.shape[1] == 1 else lines
+    lines = lines.set_axis([""], axis=1) if len(undefined) == 1 else lines
     return outcome_of(results, lines, f"{words} ({kind.unit})", note)
 
 
@@ -115,7 +119,11 @@ def _lines(
     wide = pd.DataFrame(values.unstack(columns))
     wide = wide[list(values.reset_index(key).index.unique())].reindex(results[key])
     if subject and wide.isna().all(axis=None):
-        raise InputError(f"{text} is undefined throughout, as it is for a trader with no wealth.")
+        instead = f" equivalent_variation[{subject}] gives the amount." * (kind.subject == "trader")
+        raise InputError(
+            f"{text} is undefined throughout, as it is for a trader with no wealth."
+            + instead * (kind.column == "ev_share")
+        )
     return wide.set_axis(_labels(kind, wide.columns), axis=1).set_axis(results.index)
 
 
