@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.incidence import Incidence
+from tokeneq.analysis.incidence.classes import DECILE_NAMES
 from tokeneq.analysis.welfare import Comparison
 from tokeneq.percentages import is_share, percent
 from tokeneq_cli import display
@@ -18,7 +20,11 @@ _EFFECTS = {
     ),
     "redistribution": ("Redistribution", "of all wealth ends up with other traders"),
     "equivalent_variation": ("Equivalent variation", "the sum of all gains (+) and losses (-)"),
-    "welfare_loss": ("Welfare loss", "of all wealth; a net gain would be negative"),
+    "welfare_loss": ("Welfare loss", "of all wealth"),
+}
+_IF_NEGATIVE = {
+    "trade_lost": "; negative, so there is more trade",
+    "welfare_loss": "; negative, so this is a net gain",
 }
 _HEADINGS = {
     "ev_share": "share of wealth",
@@ -48,6 +54,7 @@ def _show_effects(comparison: Comparison, digits: int) -> None:
     rows = []
     for name, (label, meaning) in _EFFECTS.items():
         value = (percent if is_share(name) else display.number)(figures[name], digits)
+        meaning += _IF_NEGATIVE.get(name, "") * value.startswith("-")
         rows.append((label, value or "undefined", meaning))
     display.table(
         "Against Walrasian exchange, which has no tax, tokens or transfers",
@@ -75,8 +82,7 @@ def _show_incidence(incidence: Incidence, traders: int, digits: int) -> None:
             if len(rows):
                 _table(title, rows.drop(columns="rank"), digits, meaning)
                 meaning = ""
-    names = {0: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}
-    _table("By wealth decile", incidence.by_decile.rename(index=names), digits)
+    _table("By wealth decile", incidence.by_decile.rename(index=DECILE_NAMES), digits)
     if len(groups := incidence.by_group):
         # Only the first are shown if there are many, so those should be the hardest hit.
         many = len(groups) > display.MOST_ROWS
@@ -88,7 +94,9 @@ def _show_incidence(incidence: Incidence, traders: int, digits: int) -> None:
 
 
 def _table(title: str, frame: pd.DataFrame, digits: int, note: str = "") -> None:
-    if "members" in frame and (frame["members"] % 1 == 0).all() and frame["members"].max() < 1e15:
-        frame = frame.astype({"members": int})
+    if "members" in frame and frame["members"].max() < 1e15:
+        whole = frame["members"].round()
+        if np.allclose(frame["members"], whole, rtol=1e-12, atol=0):  # tenths add up inexactly
+            frame = frame.assign(members=whole.astype(int))
     frame = frame.rename(columns=_HEADINGS)
     display.table(title, frame, digits=digits, shares=_SHARES, note=note)

@@ -26,10 +26,10 @@ def number(value: Any, digits: int = 4) -> str:
         return "" if value is pd.NA or value is None else str(value)
     if value == 0 or not math.isfinite(value):
         return "" if math.isnan(value) else f"{value + 0.0:g}"
-    if not 1e-4 <= abs(value) < 1e9:
+    if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits - 1}e}"
     exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
-    return f"{value:.{max(digits - 1 - exponent, 0)}f}"
+    return f"{value:{',' * (exponent >= 5)}.{max(digits - 1 - exponent, 0)}f}"
 
 
 def table(

@@ -141,7 +141,9 @@ def test_a_government_is_not_the_poorest_tenth():
     assert incidence.headlines["poorest_ev_share"] == pytest.approx(
         incidence.by_trader.loc["C", "ev_share"]
     )
-    assert f"'G', with no wealth and a gain of {apples:.4g} per member" in incidence.findings[1]
+    assert (
+        f"'G', with no wealth and a gain worth {apples:.4g} average units" in incidence.findings[1]
+    )
     [winner] = json.loads(json.dumps(comparison.summary, allow_nan=False))["incidence"]["winners"]
     assert (winner["trader"], winner["ev_share"]) == ("G", None)
 

@@ -10,6 +10,7 @@ import tokeneq
 from report_text import rows_of, said, shares_in, tables_of
 from support import ROOT
 from tokeneq_cli.report.equilibrium.pages import page_of_saved, page_of_solved
+from tokeneq_cli.report.narrowing import narrow
 from tokeneq_cli.report.page import html_of
 from tokeneq_cli.report.phrases import plain
 
@@ -182,3 +183,25 @@ def test_results_of_the_first_release_open(name):
     if "equivalent_variation" in saved.welfare:
         loser = saved.welfare["equivalent_variation"].groupby("trader").sum().idxmin()
         assert said(page)["Who gains and loses"].endswith(f"for '{loser}'.")
+
+
+def test_a_government_stands_apart_from_the_deciles():
+    result, page = solved_page("paper/poll-tax")
+    # It owns nothing and wants only apples, whose Walrasian price is 1.
+    apples, tables = result.holdings.loc["G", "apples"], tables_of(page)
+    gain = f"'G', with no wealth and a gain worth {apples:.4g} average units of goods"
+    assert gain in said(page)["Who gains and loses"]
+    assert rows_of(tables["By trader"].grid)["G"] == ["", f"{apples:.4g}", "0"]
+    assert rows_of(tables["By decile of wealth"].grid)["0 (no wealth)"] == ["", "100%", "0%", "0"]
+    assert any("('G'). Tokens and transfers do not count" in one for one in page.caveats)
+
+
+def test_names_that_are_shortened_again_for_a_phone_stay_distinct():
+    names = [f"Smallholder farming households of the {side} uplands" for side in ("north", "south")]
+    names += [f"Wealthy merchants {side} of town" for side in ("A", "B")]
+    economy = tokeneq.Economy([[9, 3], [5, 5], [1, 7], [2, 2]], traders=names, tax_rate=0, tokens=0)
+    figure = tokeneq.plots.trade_map(tokeneq.solve(economy, "newton"))
+    narrow(figure)
+    shown = figure.axes[0].yaxis.get_major_formatter().names
+    assert len(set(shown)) == 4 and max(name.count("…") for name in shown) == 1
+    assert sum(name.endswith(("…north uplands", "…south uplands")) for name in shown) == 2

@@ -14,6 +14,7 @@ from tokeneq.analysis.incidence.population import Population
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.equilibrium.lives import births
 from tokeneq.equilibrium.notes import open_prices
 from tokeneq.equilibrium.result import Equilibrium
@@ -173,9 +174,24 @@ class Comparison:
         return summary
 
     @property
+    def includes_saving(self) -> bool:
+        # Whether tokens are hoarded where the benchmark has no way at all to save.
+        economy = self.result.economy
+        if economy.policy.loans or not economy.can_hoard:
+            return False
+        hoarded = (self.result.outcome.hoards @ self._counts).max()
+        return bool(hoarded > TOLERANCE * economy.markets[0].tokens_issued)
+
+    @property
     def notes(self) -> list[str]:
-        """Which effects are undefined, or rest on prices that are not determined."""
+        """Which effects are undefined, rest on undetermined prices, or are not the tax's alone."""
         notes = []
+        if self.includes_saving:
+            notes.append(
+                "Traders save by keeping tokens, while in Walrasian exchange without loans nobody "
+                "can save. So the gains and losses include the value of being able to save, and "
+                "not only the effect of the tax."
+            )
         if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
             notes.append(
                 "The welfare loss is undefined, as is the equivalent variation of trader "

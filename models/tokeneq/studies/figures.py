@@ -66,7 +66,7 @@ class Yardstick:
         comparison = Comparison(result, walrasian)
         effects, incidence = comparison.effects, self._incidence(walrasian, comparison.variations)
         cells = effects | {"real_volume": comparison.real_volume} | incidence.headlines
-        in_doubt = self._is_open or np.isnan(sum(effects.values()))
+        in_doubt = self._is_open or comparison.includes_saving or np.isnan(sum(effects.values()))
         notes = comparison.notes if in_doubt else []
         return Figures(cells, comparison.variations, incidence, notes)
 

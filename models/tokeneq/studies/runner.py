@@ -35,6 +35,7 @@ class Runner:
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self.statuses: Counter[str] = Counter()
         self.reused = 0
+        self.noted, self.fullest_note = 0, ""  # of the scenarios with an equilibrium
         self.dated = False
         self.inputs: dict[str, str] = {}
         self.solvers: list[Cells] = []
@@ -97,6 +98,8 @@ class Runner:
             self.statuses[row.cells["status"]] += 1
             self.reused += reused
             if row.found is not None:
+                self.noted += bool(note := row.cells.get("message") or "")
+                self.fullest_note = max(self.fullest_note, note, key=lambda one: (len(one), one))
                 self.dated |= len(row.found["prices"]) > 1
                 self.solvers += [row.found["solver"]] * (row.found["solver"] not in self.solvers)
         return Row({}, row.lasting, row.found)

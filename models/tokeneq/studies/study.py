@@ -29,6 +29,8 @@ from tokeneq.studies.workers import LocalWorkers, Workers
 class Tally(NamedTuple):
     statuses: dict[str, int]
     reused: int
+    noted: int  # how many equilibria have a message
+    fullest_note: str
 
     @property
     def settled(self) -> bool:
@@ -80,7 +82,7 @@ def run_study(plan: Plan, options: StudyOptions, load: bool) -> tuple[Tally, Stu
         if load:
             whole = {name: pd.concat(one, ignore_index=True) for name, one in tables().items()}
             study = study_of(whole, record)
-        return Tally(dict(runner.statuses), runner.reused), study
+        return Tally(dict(runner.statuses), runner.reused, runner.noted, runner.fullest_note), study
 
 
 def _workers(options: StudyOptions) -> Workers:

@@ -72,6 +72,11 @@ def _run(plan_of: Callable[["StudyOptions"], "Plan"], given: dict[str, Any]) -> 
         display.say("The table `quantiles` there shows how far each outcome varies.")
         if plan.sample.indexed:
             display.say("The table `indices` shows how much of that is due to each parameter.")
+    if tally.noted:
+        display.say(
+            f"The column `message` of the results has notes on {counted(tally.noted, 'scenario')} "
+            f"with an equilibrium. The longest: {tally.fullest_note}"
+        )
     for status, meaning in _MEANINGS.items():
         if status in tally.statuses:
             display.say(f"{status} means that {meaning}.")

@@ -1,5 +1,6 @@
 """Reshaping a figure made for a journal's page, so that it can be read on a phone."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from tokeneq.plots.ticks import NameFormatter
 INCHES = 4.2  # a phone shows this at four fifths of its size, and a desktop at about full size
 _PANEL_INCHES = 2.2
 _NAME_POINTS = 105  # a third of the width
+_LEAST_START = 3  # letters
 
 
 def narrow(figure: Figure) -> None:
@@ -32,21 +34,26 @@ def narrow(figure: Figure) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(ticks := axis.get_major_formatter(), NameFormatter):
                 font = axis.majorTicks[0].label1.get_fontproperties()
-                axis.set_major_formatter(_ShortNames(ticks.names, font))
+                axis.set_major_formatter(NameFormatter(_fitted(ticks.names, font)))
 
 
-class _ShortNames(NameFormatter):
-    def __init__(self, names: Sequence[str], font: FontProperties) -> None:
-        super().__init__(names)
-        self._font = font
+def _fitted(names: Sequence[str], font: FontProperties) -> list[str]:
+    """Names that would come to look alike stay as they are."""
+    short = [_cut(name.replace(r"\$", "$"), font).replace("$", r"\$") for name in names]
+    uses = Counter(short)
+    return [cut if uses[cut] == 1 else name for cut, name in zip(short, names, strict=True)]
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        name = super().__call__(x, pos).replace(r"\$", "$")
-        points = text_to_path.get_text_width_height_descent(name, self._font, False)[0]
-        if points > _NAME_POINTS:
-            half = max(int(len(name) * _NAME_POINTS / points - 1) // 2, 1)
-            name = f"{name[:half].rstrip('… ')}…{name[-half:].lstrip('… ')}"
-        return name.replace("$", r"\$")
+
+def _cut(name: str, font: FontProperties) -> str:
+    if len(name) * font.get_size_in_points() <= _NAME_POINTS:  # no letter is wider than it is high
+        return name
+    points = text_to_path.get_text_width_height_descent(name, font, False)[0]
+    if points <= _NAME_POINTS:
+        return name
+    room = max(int(len(name) * _NAME_POINTS / points) - 1, _LEAST_START + 1)
+    # In a name that was shortened already, what follows the gap may be all that tells it apart.
+    end = (name.partition("…")[2] or name[-(room // 2) :])[: room - _LEAST_START]
+    return f"{name[: room - len(end)].partition('…')[0].rstrip()}…{end.lstrip()}"
 
 
 def _stack(figure: Figure, panels: list[Axes], abreast: int) -> None:

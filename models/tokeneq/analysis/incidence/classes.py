@@ -9,6 +9,7 @@ import pandas as pd
 from tokeneq.arrays import Floats, Indices
 
 NO_WEALTH = 0  # in place of a decile
+DECILE_NAMES = {NO_WEALTH: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}
 _DECILES = 10
 _SAME = 1e-9  # numbers that differ by a smaller share do so only by rounding
 

@@ -14,6 +14,11 @@ from tokeneq.phrases import counted
 if TYPE_CHECKING:
     from tokeneq.analysis.incidence import Incidence
 
+WITHOUT_WEALTH = (
+    "Tokens and transfers do not count as wealth, so their gain cannot be given as a share of it. "
+    "They are shown apart, as decile 0. The ten deciles, even the poorest, cover only the others."
+)
+
 
 def findings_on(incidence: "Incidence") -> Iterator[str]:
     gains, headlines = incidence.gains, incidence.headlines
@@ -71,7 +76,8 @@ def _chief(incidence: "Incidence", sign: int) -> str:
     tie = f" (level with {counted(others, 'other trader')})" * (others > 0)
     kind = "gain" if sign > 0 else "loss"
     if not wealth:
-        return f"{name!r}{tie}, with no wealth and a {kind} of {abs(gains[place]):,.4g} per member"
+        worth = f"{abs(gains[place]):,.4g} average units of goods per member"
+        return f"{name!r}{tie}, with no wealth and a {kind} worth {worth}"
     return f"{name!r}{tie}, with a {kind} worth {percent(abs(gains[place]) / wealth, 3)} of wealth"
 
 
@@ -80,14 +86,11 @@ def notes_on(incidence: "Incidence") -> Iterator[str]:
     traders, has_wealth = population.economy.axes[1], population.wealth > 0
     if not has_wealth.all():
         names = listed(map(traders.name, np.flatnonzero(~has_wealth).tolist()))
-        yield (
-            f"Traders who own nothing of value ({names}) have no gain as a share of wealth. They "
-            "are shown apart, as decile 0, and the ten deciles divide everyone else."
-        )
+        yield f"Some traders own no goods of value ({names}). {WITHOUT_WEALTH}"
     if np.isnan(incidence.gains).any():
         yield "A figure is blank if it covers a trader whose equivalent variation was not found."
     if (types := int(has_wealth.sum())) < 10:
         yield (
-            f"With only {counted(types, 'type')} of trader, a type's members may fill "
-            "several deciles, which then show the same figures."
+            f"With only {counted(types, 'type')} of trader{' with wealth' * (not has_wealth.all())}"
+            ", a type's members may fill several deciles, which then show the same figures."
         )

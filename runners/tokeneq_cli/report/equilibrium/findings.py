@@ -93,20 +93,8 @@ def caveats(facts: Facts) -> Iterator[str]:
             "The Walrasian equilibrium is not proved to be unique. The comparison is with the one "
             "that was found from this equilibrium's prices."
         )
-    policy, is_compared = summary["policy"], "effects" in summary
-    if (
-        is_compared
-        and facts.period_count > 1
-        and facts.has_tokens
-        and not policy["loans"]
-        and policy["token_life"] == "durable"
-    ):
-        yield (
-            "With no loans, tokens are the only way to save, and Walrasian exchange has none. "
-            "Gains and losses therefore include the value of being able to save."
-        )
     if facts.result is None:
-        if not is_compared and facts.has_tokens:
+        if "effects" not in summary and facts.has_tokens:
             yield "No comparison with Walrasian exchange was saved, so its effects are not shown."
         yield NOT_RECHECKED
 
@@ -123,5 +111,5 @@ def headlines(facts: Facts) -> Iterator[Headline]:
         unit = scope(f"{facts.price_unit} for the average unit", facts.first_period)
         yield Headline("Price level", number(facts.summary["price_level"]), unit)
     if (volume := facts.summary.get("real_volume")) is not None:
-        unit = scope("average units of goods", facts.all_periods)
-        yield Headline("Real trade", number(volume), unit)
+        unit = scope("average units of goods are traded", facts.all_periods)
+        yield Headline("Real volume", number(volume), unit)

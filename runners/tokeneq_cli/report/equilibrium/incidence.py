@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from tokeneq.analysis.incidence.classes import DECILE_NAMES
 from tokeneq_cli.report.blocks import Block, Section
 from tokeneq_cli.report.equilibrium import drawings
 from tokeneq_cli.report.equilibrium.facts import Facts
@@ -19,7 +20,7 @@ _OF_A_CLASS = ["ev_share", "share_gaining", "share_losing", "wealth", "members"]
 
 def decile_name(decile: object) -> str:
     place = int(float(str(decile)))
-    return {0: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}.get(place, str(place))
+    return DECILE_NAMES.get(place, str(place))
 
 
 def who_gains(facts: Facts) -> Section:

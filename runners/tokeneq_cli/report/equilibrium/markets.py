@@ -126,8 +126,8 @@ def on_tax(facts: Facts) -> str:
         parts.append("No rate is so high that it would stop all trade.")
     elif critical is not None:
         parts.append(
-            f"The critical rate is {share(critical, digits=5)}: at or above it, it is proved that "
-            "tokens have no value."
+            f"The critical rate is {share(critical, digits=5)}. It is proved that tokens "
+            "have no value at that rate or above."
         )
     return sentences(*parts)
 

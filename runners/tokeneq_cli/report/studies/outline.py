@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from tokeneq import plots
+from tokeneq.analysis.incidence.classes import NO_WEALTH
+from tokeneq.analysis.incidence.findings import WITHOUT_WEALTH
 from tokeneq.analysis.welfare import EFFECTS
 from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.io.tables.names import printable
 from tokeneq_cli.report.blocks import Drawing, Finding, Section, Table
 from tokeneq_cli.report.equilibrium import incidence
 from tokeneq_cli.report.equilibrium.findings import BENCHMARK
-from tokeneq_cli.report.phrases import sentences
+from tokeneq_cli.report.phrases import NO_SHARE, sentences
 from tokeneq_cli.report.studies import fortunes
 from tokeneq_cli.report.studies.fortunes import Fortunes
 from tokeneq_cli.report.studies.listing import by_point
@@ -59,6 +61,12 @@ class Outline:
     def caveats(self) -> Iterator[str]:
         if is_dated(self.source.prices):
             yield "Gains and trade cover all the periods, or one cycle of an endless horizon."
+        if (self.points.table["welfare_loss"] < -NO_SHARE).any():
+            yield "A welfare loss below zero is a gain."
+        if (self.points.table["trade_lost"] < -NO_SHARE).any():
+            yield "Where the trade lost is below zero, there is more than in Walrasian exchange."
+        if (self.source.deciles["decile"] == NO_WEALTH).any():
+            yield f"Some traders own no goods of value. {WITHOUT_WEALTH}"
 
     def _drawing(self, caption: str, name: str) -> Drawing:
         return caption, partial(plots.study_figure, self.source, name)

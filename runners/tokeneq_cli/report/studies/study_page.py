@@ -1,7 +1,10 @@
 """The page of a sweep, a sample or a batch."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from tokeneq.analysis.welfare import EFFECTS
 from tokeneq.io.tables.names import printable
@@ -102,13 +105,26 @@ def _caveats(study: "Study", points: Points) -> Iterator[str]:
         yield "Everything here is about the points that were solved, and not those in between."
     if 0 < len(solved) < len(points.table):
         yield "Every outcome on this page is over the scenarios with an equilibrium only."
-    notes = solved["message"].dropna()
-    alike = list(notes[notes != ""].groupby(notes, sort=False))
-    for note, rows in alike[:_MOST_NOTES]:
-        where = points.region(rows.index) if len(rows) < len(solved) else ""
+    notes = _shared_notes(solved["message"].dropna())
+    # Of notes that differ only in a percentage, one stands for the rest.
+    kinds: dict[str, tuple[pd.Index, str]] = {}
+    for rows, note in notes:
+        kinds.setdefault(re.sub(r"[\d.,]+%", "", note), (rows, note))
+    for rows, note in (shown := list(kinds.values())[:_MOST_NOTES]):
+        where = points.region(rows) if len(rows) < len(solved) else ""
         yield f"{sentences(where)}{': ' * bool(where)}{printable(note)}"
-    if len(alike) > _MOST_NOTES:
-        yield f"The column message of the results has {len(alike) - _MOST_NOTES:,} more such notes."
+    if more := len(notes) - len(shown):
+        yield f"The saved results have {counted(more, 'more note')}, in their column 'message'."
+
+
+def _shared_notes(messages: "pd.Series[str]") -> list[tuple[pd.Index, str]]:
+    """A message joins several notes. Each is told once with its scenarios, the commonest first."""
+    said = messages[messages != ""].str.split(r"(?<=\.) (?=[A-Z])", regex=True).explode()
+    notes: dict[tuple[str, ...], list[str]] = {}
+    for sentence, rows in said.groupby(said.to_numpy(), sort=False):
+        notes.setdefault(tuple(rows.index.unique()), []).append(str(sentence))
+    commonest = sorted(notes, key=len, reverse=True)
+    return [(pd.Index(rows), " ".join(notes[rows])) for rows in commonest]
 
 
 def _how(study: "Study") -> str:

@@ -120,8 +120,8 @@ def _on_highest_rate(trace: "Trace") -> str:
         return "It is proved that no rate is so high that it would stop all trade."
     if critical is not None:
         return (
-            f"The critical tax rate is {share(critical, digits=7)}: at or above it, it is proved "
-            "that tokens have no value."
+            f"The critical tax rate is {share(critical, digits=7)}. It is proved that tokens "
+            "have no value at that rate or above."
         )
     if highest is None:
         return ""
