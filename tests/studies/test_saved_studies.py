@@ -165,6 +165,12 @@ def test_a_damaged_study_is_refused(copy, name, edit, fault):
         read_study(copy)
 
 
+def test_a_study_still_serves_as_a_named_tuple(saved):
+    study = saved[1]
+    assert study._replace(prices=study.prices[:1]).record == study.record
+    assert repr(tokeneq.Study(*study)).startswith("Study(results=")
+
+
 @pytest.mark.filterwarnings("error::tokeneq.InputNote")
 def test_a_folder_of_something_else_is_told_apart(saved, traced, tmp_path):
     traced.write(tmp_path / "trace", figure_formats=[])

@@ -91,13 +91,22 @@ class Study(_Tables):
     def _overview(self) -> pd.DataFrame:
         return self.results.set_index("scenario")[[*self.parameters, "status", *_OVERVIEW]]
 
+    def _replace(self, **tables: pd.DataFrame) -> "Study":
+        changed = super()._replace(**tables)
+        vars(changed).update(vars(self))
+        return changed
+
     def __repr__(self) -> str:
+        if not vars(self):  # made by hand, from the three tables alone
+            return super().__repr__()
         overview = self._overview
         shares = {name: overview[name].map(percent) for name in filter(is_share, overview.columns)}
         table = overview.assign(**shares).to_string(max_rows=12, na_rep="", line_width=80)
         return f"{self._headline}\n{table}"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if not vars(self):
+            return None
         return html_tables(escape(self._headline), {"Some columns of the results": self._overview})
 
 
