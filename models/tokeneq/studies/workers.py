@@ -1,24 +1,20 @@
 """Worker processes that can hang or crash without taking other scenarios with them."""
 
-import multiprocessing
 import os
-import signal
 import threading
-import time
 from collections.abc import Generator
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Protocol
 
 import psutil
 from joblib.externals.loky.backend.context import get_context
 
-from tokeneq.studies.rows import run_task
 from tokeneq.studies.scenario import Row, Task, failed
+from tokeneq.studies.serving import serve
 
 _GRACE_SECONDS = 5.0  # for a solve to notice its own time limit
 # One thread each, so that workers do not compete and every number of them rounds alike.
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_INHERITED_IPOPT = os.environ.get("TOKENEQ_IPOPT", "")
 
 
 class Workers(Protocol):
@@ -32,38 +28,12 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def _serve(connection: Any, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C stops
-    if os.name == "posix":  # Pyomo's lock is then unnamed, and no leak when the worker is killed
-        multiprocessing.set_start_method("fork", force=True)
-    threading.Thread(target=_leave_with, args=(psutil.Process(parent),), daemon=True).start()
-    with suppress(EOFError, ConnectionError):
-        while True:
-            task = connection.recv()
-            # Named in the environment, the Ipopt serves the Walrasian comparison too.
-            os.environ["TOKENEQ_IPOPT"] = task.settings.ipopt_executable or _INHERITED_IPOPT
-            if task.settings.begins_with_ipopt or task.base.has_custom_utility:
-                import tokeneq.solvers.joint.attempts  # noqa: F401
-            connection.send(None)  # so that starting up is not charged to a time limit
-            for row in run_task(task):
-                connection.send(row)
-
-
-def _leave_with(parent: psutil.Process) -> None:
-    """After `kill -9` nobody else is left to end this process."""
-    try:
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    finally:
-        os._exit(1)
-
-
 class _Worker:
     def __init__(self) -> None:
         context = get_context("loky")  # which does not run the user's script again
         self.connection, theirs = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(theirs, os.getpid()), env=_ENVIRONMENT, daemon=True
+            target=serve, args=(theirs, os.getpid()), env=_ENVIRONMENT, daemon=True
         )
         self._process.start()
         theirs.close()
