@@ -175,8 +175,11 @@ def test_incidence_bars_are_shares_of_wealth(paper):
         plots.incidence_figure(comparison, "decile")
 
 
-def test_curves_followed_from_a_coarse_grid_are_those_of_the_whole_grid(solved):
-    whole, followed = (surface_of(solved, [0, 1], (0.02, 1.4), rough) for rough in (False, True))
+def test_curves_followed_from_a_coarse_grid_are_those_of_the_whole_grid(solved, monkeypatch):
+    followed = surface_of(solved, [0, 1], (0.02, 1.4), only_zeros=True)
+    monkeypatch.setattr("tokeneq.plots.surfaces._COARSE", len(followed.up))
+    whole = surface_of(solved, [0, 1], (0.02, 1.4), only_zeros=True)
+    assert not np.array_equal(whole.excess, followed.excess)
     assert np.array_equal(whole.excess > 0, followed.excess > 0)
     crossed = np.diff(whole.excess > 0, axis=0)
     assert np.array_equal(whole.excess[1:][crossed], followed.excess[1:][crossed])

@@ -67,7 +67,9 @@ def excess_demand_contours(
             lines = axes.contour(
                 across, up, excess[..., 0], chosen, colors=colour, linestyles=dash, linewidths=width
             )
-            axes.clabel(lines, chosen[chosen != 0], fontsize="x-small", fmt=ticks.number)
+            shown = axes.clabel(lines, chosen[chosen != 0], fontsize="x-small", fmt=ticks.number)
+            for text in shown:  # 175 must not be cut to 17 at the edge
+                text.set(clip_on=False, in_layout=False)
             keys.append(style.key(name, colour, dash, width))
     return style.legend(figure, *keys)
 

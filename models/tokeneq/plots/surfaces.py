@@ -43,7 +43,9 @@ def surface_of(
 
     step = max(points // (_COARSE - 1), 1) if only_zeros else 1
     on_coarse = np.arange(points) % step == 0
-    work_out(np.outer(on_coarse, on_coarse))
+    first = np.outer(on_coarse, on_coarse)
+    first[[0, -1]] = first[:, [0, -1]] = True  # a curve may cut only a corner of the grid
+    work_out(first)
     excess[~known] = _interpolated(excess[::step, ::step], points)[~known]
     while (wanted := _beside_a_change_of_sign(excess) & ~known).any():
         work_out(wanted)
