@@ -46,6 +46,14 @@ def test_every_page_fits_a_phone_and_shows_no_markup(page):
     assert {name: found for name, found in faults.items() if found} == {}
 
 
+def test_the_api_has_inherited_members_unless_they_are_internal():
+    text = (SITE / "api" / "economies.html").read_text(encoding="utf-8")
+    assert [f'id="tokeneq.Economy.{name}"' in text for name in ("has_periods", "ring")] == [
+        True,
+        False,
+    ]
+
+
 def test_equations_are_set_as_mathematics(page):
     page.goto((SITE / "model.html").as_uri())
     page.evaluate("document.fonts.ready")

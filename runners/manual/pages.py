@@ -76,6 +76,7 @@ def _api() -> dict[str, str]:
 def _directive(path: str, public: Any) -> str:
     options = {
         "members": list(members(public)) or False,
+        "inherited_members": bool(members(public)),  # of which only those in `members` are shown
         "merge_init_into_class": bool(section(public, "Args")),  # users never construct a result
         "show_bases": getattr(public, "__base__", None) in exported().values(),
     }
