@@ -7,6 +7,7 @@ import pytest
 
 import tokeneq
 from support import PAPER, run
+from tokeneq_cli.report.equilibrium.pages import page_of_saved
 from tokeneq_cli.report.studies.study_page import page_of_study
 
 NEWTON = ("--method", "newton")
@@ -56,12 +57,17 @@ def test_deciles_and_groups_are_shown_saved_and_read_back(format, tmp_path):
 def test_the_value_of_saving_is_noted_only_where_tokens_are_hoarded_without_loans(tmp_path):
     economy, note = tokeneq.example("endless-seasons"), "the value of being able to save"
     tokeneq.write_economy(economy, tmp_path / "in")
-    printed = run("solve", tmp_path / "in", *NEWTON).output
+    printed = run("solve", tmp_path / "in", *NEWTON, "--out", tmp_path / "one").output
+    saved = tokeneq.read_result(tmp_path / "one")
+    del saved.summary["incidence"], saved.summary["comparison_notes"]  # as in the first release
+    assert sum(note in caveat for caveat in page_of_saved(saved, "").caveats) == 1
     assert note in printed and "negative, so this is a net gain" in printed
-    vary = ["--vary", "token_growth=5%,10%,500%", "--vary", "loans=no,yes"]
-    assert note in run("sweep", tmp_path / "in", *vary, *NEWTON, "--out", tmp_path / "out").output
-    study = tokeneq.read_study(tmp_path / "out")
     # Hoarding stops at a growth of 400%.
-    saving = (study.results["token_growth"] < 4) & (study.results["loans"] == "no")
-    assert study.results["message"].str.contains(note).tolist() == saving.tolist()
+    rows = (
+        "scenario,economy,token_growth,loans\na,in,5%,no\nb,in,9%,no\nc,in,500%,no\nd,in,5%,yes\n"
+    )
+    (table := tmp_path / "scenarios.csv").write_text(rows)
+    assert note in run("batch", table, *NEWTON, "--out", tmp_path / "out").output
+    study = tokeneq.read_study(tmp_path / "out")
+    assert study.results["message"].str.contains(note).tolist() == [True, True, False, False]
     assert sum(note in caveat for caveat in page_of_study(study, "").caveats) == 1

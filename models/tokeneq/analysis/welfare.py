@@ -29,6 +29,10 @@ EFFECTS = (
     "equivalent_variation",
     "welfare_loss",
 )
+ON_SAVING = (
+    "Traders save by keeping tokens, while in Walrasian exchange without loans nobody can save. So "
+    "the gains and losses include the value of being able to save, and not only the tax's effect."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,11 +191,7 @@ class Comparison:
         """Which effects are undefined, rest on undetermined prices, or are not the tax's alone."""
         notes = []
         if self.includes_saving:
-            notes.append(
-                "Traders save by keeping tokens, while in Walrasian exchange without loans nobody "
-                "can save. So the gains and losses include the value of being able to save, and "
-                "not only the effect of the tax."
-            )
+            notes.append(ON_SAVING)
         if (unknown := np.flatnonzero(np.isnan(self.variations).any(axis=0))).size:
             notes.append(
                 "The welfare loss is undefined, as is the equivalent variation of trader "

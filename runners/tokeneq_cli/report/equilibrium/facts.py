@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from tokeneq.analysis.welfare import Comparison
+from tokeneq.analysis.welfare import ON_SAVING, Comparison
+from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.io.results.reading import SavedResult
 from tokeneq.io.results.writing import summary_of
@@ -72,7 +73,14 @@ class Facts:
             tables["incidence"] = sums.rename(columns={"wealth_before": "wealth"})
             if "ev_share" in welfare:
                 tables["incidence"]["ev_share"] = lives["ev_share"].first()
-        return cls(saved.summary, tables)
+        summary, hoarded = saved.summary, tables.get("periods", pd.DataFrame()).get("hoarded")
+        if "effects" in summary and "incidence" not in summary and hoarded is not None:
+            # The first release did not note this.
+            some = hoarded.max() > TOLERANCE * tables["periods"]["tokens_issued"].max()
+            if some and not summary["policy"]["loans"]:
+                notes = [ON_SAVING, *summary.get("comparison_notes", ())]
+                summary = summary | {"comparison_notes": notes}
+        return cls(summary, tables)
 
     def columns(self, table: str, *names: str) -> pd.DataFrame | None:
         """Those of the named columns that are known; None if there are none."""
