@@ -6,7 +6,8 @@ from itertools import count
 import numpy as np
 
 from tokeneq.economy.economy import Economy
-from tokeneq.solvers.reduced.method import NEWTON, reduced_outcome
+from tokeneq.solvers.reduced.method import NEWTON
+from tokeneq.solvers.reduced.runs import exact_run
 from tokeneq.solvers.search.state import Proposal, Search
 
 _LARGEST_REFINEMENT = 1e-4  # beyond this the answer would be Newton's, not Ipopt's
@@ -31,7 +32,7 @@ def refined(economy: Economy, proposal: Proposal, search: Search) -> Iterator[Pr
             raise _Wandered
 
     try:
-        outcome, _ = reduced_outcome(economy, proposal.outcome, on_step, False, nearness=1e-6)
+        outcome, _ = exact_run(economy, proposal.outcome, on_step, False, nearness=1e-6)
     except _Wandered:
         return
     turnover = economy.markets[0].counts @ np.abs(outcome.trades) * outcome.prices

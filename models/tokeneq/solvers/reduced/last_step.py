@@ -12,7 +12,7 @@ import numpy as np
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.demand.budgets import Budgets, Plan
 from tokeneq.economy.demand.choices import quantities
-from tokeneq.solvers.reduced.cohort import Cohort, Terms
+from tokeneq.solvers.reduced.cohort import Cohort, Saving, Terms
 from tokeneq.solvers.reduced.linearisation import Step
 from tokeneq.solvers.reduced.point import Prices, token_market
 from tokeneq.solvers.reduced.steps import Root
@@ -27,10 +27,11 @@ _MOST_PASSES = 12  # each gains up to 16 digits
 class Cleared(NamedTuple):
     prices: Prices
     free: Flags  # by period and good
+    hoarding: Flags  # whether tokens are kept at the end of a period; without loans, by trader too
 
 
 def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
-    """Fill `holdings` and `trades`, which are periods by traders by goods."""
+    """Fill `holdings` beyond subsistence and `trades`, which are periods by traders by goods."""
     point, system, prices = root.point, root.point.system, root.point.prices
     if root.converged and root.step.size > 1e-10 / system.elasticity:
         prices = root.step.taken(prices)
@@ -58,9 +59,12 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         trades[period, :, good] = 0.0
     if free.any():
         _drop_windfalls(system, terms.prices, free, holdings, trades)
-    for market, surplus, traded in zip(system.markets, holdings, trades, strict=True):
-        market.add_subsistence(surplus, traded)
-    return Cleared(prices, free)
+    if system.saving is not Saving.OWN_HOARDS:
+        return Cleared(prices, free, point.tokens.hoarding)
+    hoarding = np.empty(holdings.shape[:2], dtype=bool)
+    for cohort in system.cohorts:
+        hoarding[:, cohort.traders] = ~np.roll(cohort.opens, -1, axis=0)
+    return Cleared(prices, free, hoarding)
 
 
 def _drop_windfalls(

@@ -1,24 +1,20 @@
 """The reduced Newton method."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from importlib.metadata import version
 
 from tokeneq.arrays import one_blas_thread
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Utility
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.solvers import memory
-from tokeneq.solvers.reduced.cohort import Saving
-from tokeneq.solvers.reduced.guesses import given_prices, sampled_guess
-from tokeneq.solvers.reduced.inheritance import Run, with_inherited_hoard
-from tokeneq.solvers.reduced.outcomes import fill_outcome
-from tokeneq.solvers.reduced.stages import solve_from_anywhere, solve_system
-from tokeneq.solvers.reduced.steps import Report, Root
-from tokeneq.solvers.reduced.system import ReducedSystem
+from tokeneq.solvers.reduced.inheritance import Run
+from tokeneq.solvers.reduced.rounded.search import can_be_rounded
+from tokeneq.solvers.reduced.runs import exact_run, rounded_runs
+from tokeneq.solvers.reduced.steps import Report
 from tokeneq.solvers.search.interface import Guess, Method
 from tokeneq.solvers.search.state import Proposal, Search
 
@@ -45,55 +41,38 @@ def _attempt(economy: Economy, guess: Guess, search: Search, close: bool) -> Ite
         if search.log is not None:
             search.log.write(f"Newton step {search.iterations:3d}: imbalance {distance:.3e}\n")
 
-    began = time.perf_counter()
     periods, _, goods = economy.shape
-    try:
-        with one_blas_thread() if periods * goods in _TOO_FEW_FOR_BLAS_THREADS else nullcontext():
-            outcome, converged = reduced_outcome(economy, guess, on_step, patient=not close)
-    finally:
-        search.solver_seconds += time.perf_counter() - began
-    yield Proposal(outcome, "newton", _SOLVER, converged=converged)
+    limited = one_blas_thread if periods * goods in _TOO_FEW_FOR_BLAS_THREADS else nullcontext
+    runs = _runs(economy, guess, on_step, close)
+    while True:
+        began = time.perf_counter()
+        try:
+            with limited():
+                run = next(runs, None)
+        finally:
+            search.solver_seconds += time.perf_counter() - began
+        if run is None:
+            return
+        yield Proposal(run[0], "newton", _SOLVER, converged=run[1])
 
 
 NEWTON = Method("newton", _obstacle, _needed_bytes, _attempt)
 
 
-def reduced_outcome(
-    economy: Economy, guess: Guess, report: Report, patient: bool, nearness: float = 1e-2
-) -> tuple[Outcome, bool]:
-    """The end of one run, and whether it converged. Periods that are not linked are run apart.
-
-    `nearness` is about how far the log prices of a guess are from the answer's.
-    """
-
-    def run(systems: Iterable[tuple[slice, ReducedSystem]], start: Guess) -> Run:
-        outcome, converged = Outcome.blank(economy.shape), True
-        for span, system in systems:
-            root = _root(system, span, start, report, patient, nearness)
-            fill_outcome(outcome, span, root)
-            converged &= root.converged
-        return outcome, converged
-
-    def run_with_loans(markets: list[Market], start: Outcome) -> Run:
-        system = ReducedSystem(markets, economy.discounts, Saving.LOANS, durable=True)
-        return run([(slice(None), system)], start)
-
-    first = run(ReducedSystem.of(economy), guess)
-    if economy.ring and economy.policy.loans and economy.can_hoard:
-        return with_inherited_hoard(economy, first, run_with_loans)
-    return first
-
-
-def _root(
-    system: ReducedSystem, span: slice, guess: Guess, report: Report, patient: bool, nearness: float
-) -> Root:
-    if guess is None:
-        return solve_system(system, sampled_guess(system), report, patient)
-    if not isinstance(guess, Outcome):
-        prices = given_prices(system, guess[span])
-        if patient:
-            return solve_system(system, prices, report, patient, 1e-3)
-        return solve_from_anywhere(system, prices, report)
-    prices = given_prices(system, guess.prices[span], guess.present_values[span], nearness**2)
-    system.start_from_bundles(prices, guess.holdings[span], nearness)
-    return solve_system(system, prices, report, patient, nearness**2)
+def _runs(economy: Economy, guess: Guess, report: Report, close: bool) -> Iterator[Run]:
+    """In a small economy, paths through the rounded economy take the place of patience."""
+    if close or not can_be_rounded(economy):
+        yield exact_run(economy, guess, report, patient=not close)
+        return
+    # Ties and free goods take the exact steps many stages, unless they start from an outcome.
+    exact_first = isinstance(guess, Outcome) or all(
+        family.unique_demand for family in economy.markets[0].families
+    )
+    if exact_first:
+        yield exact_run(economy, guess, report, patient=False)
+    for count, run in enumerate(rounded_runs(economy, guess, report)):
+        yield run
+        if count == 0:  # minute trades may lack their last digits
+            yield exact_run(economy, run[0], report, patient=False, nearness=1e-6)
+    if not exact_first and guess is None:
+        yield exact_run(economy, guess, report, patient=False)

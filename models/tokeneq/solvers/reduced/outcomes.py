@@ -7,15 +7,16 @@ from tokeneq.economy.market import Market
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.solvers.reduced.cohort import Saving
 from tokeneq.solvers.reduced.hoards import carried
-from tokeneq.solvers.reduced.last_step import clear_markets
-from tokeneq.solvers.reduced.steps import Root
+from tokeneq.solvers.reduced.last_step import Cleared
 from tokeneq.solvers.reduced.system import ReducedSystem
 
 
-def fill_outcome(outcome: Outcome, span: slice, root: Root) -> None:
-    """Write the periods of one system into the outcome."""
-    system, holdings, trades = root.point.system, outcome.holdings[span], outcome.trades[span]
-    (log_prices, log_units), free = clear_markets(root, holdings, trades)
+def fill_outcome(outcome: Outcome, span: slice, system: ReducedSystem, cleared: Cleared) -> None:
+    """Complete the periods of one system in an outcome that has their holdings and trades."""
+    holdings, trades = outcome.holdings[span], outcome.trades[span]
+    (log_prices, log_units), free, hoarding = cleared
+    for market, surplus, traded in zip(system.markets, holdings, trades, strict=True):
+        market.add_subsistence(surplus, traded)
     priced = system.priced & ~free
     if not system.monetary:
         quoted = system.markets[0].quoted_prices(np.exp(log_prices) * priced)
@@ -25,16 +26,13 @@ def fill_outcome(outcome: Outcome, span: slice, root: Root) -> None:
     rates, hoards = np.zeros(len(selling)), np.zeros(holdings.shape[:2])
     if system.saving is Saving.LOANS:
         rates[:-1] = np.expm1(-np.diff(log_units))
-        hoarding = root.point.tokens.hoarding
         rates[hoarding] = 0.0
         if hoarding.any():
             hoards = _shared_hoards(system, hoarding, rates, *_unspent(system, selling, trades))
     elif system.saving is Saving.OWN_HOARDS:
-        opens = np.empty(hoards.shape, dtype=bool)
-        for cohort in system.cohorts:
-            opens[:, cohort.traders] = cohort.opens
+        opens = ~np.roll(hoarding, 1, axis=0)
         balances = carried(_unspent(system, selling, trades)[0], opens, system.cycle_growth)
-        hoards = np.maximum(balances, 0.0) * ~np.roll(opens, -1, axis=0)
+        hoards = np.maximum(balances, 0.0) * hoarding
     prices = system.markets[0].quoted_prices(selling)
     outcome.prices[span], outcome.hoards[span], outcome.interest_rates[span] = prices, hoards, rates
 
@@ -64,8 +62,7 @@ def _shared_hoards(
     totals = np.maximum(carried((system.issued - taxes)[:, None], opens)[:, 0], 0.0) * hoarding
     present = 1 / np.cumprod(np.append(1.0, 1 + rates[:-1]))[:, None]
     savings = np.maximum(np.cumsum(unspent * present, axis=0), 0.0)
-    alive = np.array([market.alive for market in system.markets])
-    savings *= alive & np.roll(alive, -1, axis=0)
+    savings *= system.lives_on
     shares = savings / (savings @ system.markets[0].counts + 1e-300)[:, None]
     hoards: Floats = shares * totals[:, None]
     return hoards

@@ -48,8 +48,8 @@ class ReducedSystem:
         self.cycle_growth = self.ring.growth if self.ring else 1.0
         self.markets = markets = list(map(_paid_in_kind, markets))
         first, alive = markets[0], np.array([market.alive for market in markets])
-        self._begins = ~(alive & np.roll(alive, 1, axis=0))
-        self._begins[0] |= self.ring is None
+        self.lives_on: Flags = alive & np.roll(alive, -1, axis=0)  # within this system's periods
+        self.lives_on[-1] &= self.ring is not None
         self.discounts, self.saving, self.durable = discounts, saving, durable
         self._tree_of = tree_of
         self.wedges = first.wedges
@@ -57,7 +57,7 @@ class ReducedSystem:
         self.supply = np.array([market.for_sale for market in markets])
         self.issued = np.array([market.tokens_issued for market in markets])
         self.monetary = bool(self.issued.any())
-        self._money = np.array([market.money for market in markets])
+        self.money = np.array([market.money for market in markets])
         self.cohorts = list(map_blocks(self._cohort, list(self._groups())))
         self.has_substitutes = any(cohort.substitutes for cohort in self.cohorts)
         self.may_be_free = self.priced & ~np.array([market.scarce for market in markets])
@@ -111,12 +111,12 @@ class ReducedSystem:
             traders,
             tree,
             endowments if len(markets) == 1 else np.ascontiguousarray(endowments),
-            self._money[:, traders],
+            self.money[:, traders],
             markets[0].counts[traders],
             self.discounts[traders],
             self.saving,
             Calendar(
-                self._begins[:, traders],
+                ~np.roll(self.lives_on[:, traders], 1, axis=0),
                 self.cycle_growth,
                 self.ring.laps[traders] if self.ring else np.zeros(1),
             ),

@@ -84,12 +84,15 @@ def _from_seeded_starts(
 ) -> Equilibrium | None:
     """Price adjustment leads away from an unstable equilibrium, so most starts have none."""
     centres = even_prices(economy), rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
+    may_be_free = np.any([market.wanted & ~market.scarce for market in economy.markets], axis=0)
     for count in counts:
         search.carry_on(f"seeded start {count + 1}")
         random, adjusted = np.random.default_rng(count), count % 4 == 1
         prices = centres[adjusted] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
         if not adjusted:  # the thinner the trade, the higher the prices at which it pays the tax
             prices *= np.exp(random.uniform(*_LEVELS))
-        if result := checked_attempt(method, economy, prices, search, close=count % 8 < 7):
+        if count % 5 > 2 and may_be_free.any():
+            prices[:, random.choice(np.flatnonzero(may_be_free))] = 0.0
+        if result := checked_attempt(method, economy, prices, search, close=count % 2 > 0):
             return result
     return None

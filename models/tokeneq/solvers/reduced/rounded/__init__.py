@@ -1,0 +1,1 @@
+"""The economy with every corner rounded, whose equilibrium can be followed from far away."""
