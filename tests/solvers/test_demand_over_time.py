@@ -75,7 +75,7 @@ def test_only_the_ratios_to_a_numeraire_matter():
         ({}, {"week 3": [1, 1]}, None, "week 3"),
         ({}, [[1, 1]] * 3, None, "prices"),
         ({"transfer": [-50, 25, 25]}, [0.1, 0.1], None, "'A' cannot pay the poll tax"),
-        ({"loans": True, "horizon": "endless", "discount": 0.9}, [1, 1], [0, 0], "0.234567"),
+        ({"loans": True, "horizon": "endless", "discount": 0.9}, [1, 1], [0, 0], "23.4567"),
     ],
 )
 def test_what_has_no_demand_is_refused(changes, prices, rates, reason):

@@ -68,7 +68,7 @@ def test_an_untraded_good_is_priced_in_the_middle_of_its_band(method):
 def test_outside_the_exact_test_a_failure_proves_nothing():
     economy = tokeneq.example("paper/no-trade").replace(transfer=[7, -7, 0])
     assert tokeneq.critical_tax_rate(economy) is None
-    with pytest.raises(EquilibriumNotFound, match=r"does not prove.*worst condition.*no value"):
+    with pytest.raises(EquilibriumNotFound, match=r"does not prove.*worst condition.*worthless"):
         solve(economy, ipopt_options={"max_iter": 40})
 
 

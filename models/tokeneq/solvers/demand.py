@@ -79,7 +79,7 @@ def _over_time(economy: Economy, at_rest: Outcome) -> Outcome:
         outcome = best_plans(economy, at_rest.prices, at_rest.interest_rates)
     if not (check := check_outcome(economy, outcome).of_traders()).passed:
         _require_means(economy, outcome)
-        raise EquilibriumNotFound(f"No choices at these prices passed the check: {check}.")
+        raise EquilibriumNotFound(f"Traders' best choices at these prices were not found: {check}.")
     return outcome
 
 
@@ -128,7 +128,9 @@ def _demand_from_model(economy: Economy, at_rest: Outcome) -> Outcome:
     given = {"prices": at_rest.prices, "interest_rates": at_rest.interest_rates}
     wanted = np.array([market.wanted for market in economy.markets])
     if (priced := ((at_rest.prices > 0) & ~wanted).max(axis=0)).any():
-        raise InputError(f"prices: nobody wants {listed(economy.goods[priced])}; give it 0.")
+        raise InputError(
+            f"prices: nobody wants {listed(economy.goods[priced])}, so give it a price of 0."
+        )
     if economy.can_hoard and economy.policy.loans:  # lending does as well as a hoard
         economy = economy.replace(token_life="expiring")
     with np.errstate(all="ignore"), suppress(ArithmeticError):
@@ -140,4 +142,6 @@ def _demand_from_model(economy: Economy, at_rest: Outcome) -> Outcome:
             outcome = replace(read_outcome(assembly, economy), **given)
             if check_outcome(economy, outcome).of_traders().passed:
                 return outcome
-    raise EquilibriumNotFound("No choices at these prices passed the check of optimality.")
+    raise EquilibriumNotFound(
+        "Traders' best choices at these prices were not found: none passed the check of optimality."
+    )

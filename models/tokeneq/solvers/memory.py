@@ -35,6 +35,6 @@ def too_large(economy: Economy, method: str, remedy: str = "") -> InputError:
     return InputError(
         f"{traders:,} traders and {goods:,} goods need about "
         f"{needed_bytes(economy, method) / _GB:,.1f} GB of memory with {method}, and "
-        f"{available_bytes() / _GB:,.1f} GB is free. {remedy}Merge alike traders into one type "
+        f"{available_bytes() / _GB:,.1f} GB is free. {remedy}Merge similar traders into one type "
         "with a count, merge goods, or use a larger machine."
     )

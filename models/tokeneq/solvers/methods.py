@@ -37,7 +37,7 @@ def methods_for(economy: Economy, method: str, formulation: str) -> list[Method]
     if fitting := [one for one in chosen if one.needed_bytes(economy) <= free]:
         return fitting
     remedy = "".join(
-        f"The {one.name} method would fit. Or: "
+        f"The {one.name} method would fit. Otherwise: "
         for one in able
         if one.needed_bytes(economy) <= free
     )

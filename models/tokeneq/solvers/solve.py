@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -24,6 +25,7 @@ from tokeneq.solvers.search.state import OutOfTime, Search
 
 # Above this the existence test costs more than a solve, so it waits for a first failure.
 _MOST_PAIRS_TESTED_FIRST = 100_000
+_PROPOSALS_IN_A_TURN = 3  # an answer, and two ways to mend its last digits
 
 
 def solve(
@@ -100,8 +102,10 @@ def _tries(
     economy: Economy, methods: list[Method], first: Guess, search: Search
 ) -> Iterator[Equilibrium | None]:
     for guess in [None] if first is None else [first, None]:
-        for method in methods:
-            yield from verdicts(method, economy, guess, search)
+        attempts = [verdicts(method, economy, guess, search) for method in methods]
+        for attempt in attempts:
+            yield from islice(attempt, _PROPOSALS_IN_A_TURN)
+        yield from chain.from_iterable(reversed(attempts))
     from tokeneq.solvers.search.fallback import fall_back  # which loads SciPy
 
     # One run of Ipopt costs as much as many of Newton.

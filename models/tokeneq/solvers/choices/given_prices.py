@@ -10,6 +10,7 @@ from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, listed
+from tokeneq.percentages import percent
 
 _ROUNDED = 1e-6  # how far a stated rate may be from the one that closes an endless cycle
 
@@ -59,7 +60,7 @@ def read_interest_rates(economy: Economy, rates: Any) -> Floats:
     if (bad := ~((found > -1) & (found < np.inf))[:-1]).any():
         raise InputError(
             f"interest_rates: with loans, period {listed(economy.periods[:-1][bad])} needs a rate "
-            "above -1, for a loan that is repaid in the next. Give one rate, or one for each "
+            "above -100%, for a loan that is repaid in the next. Give one rate, or one for each "
             "period but the last, or set loans to no."
         )
     if ring:
@@ -67,12 +68,14 @@ def read_interest_rates(economy: Economy, rates: Any) -> Floats:
         if abs(found[-1] - closing) > _ROUNDED and not (one_for_all and economy.has_periods):
             raise InputError(
                 f"interest_rates: demand repeats from cycle to cycle only if the last period's "
-                f"rate is {closing:.8g}, not {found[-1]:g}. Leave that rate out."
+                f"rate is {percent(closing, 8, to_type=True)}, not {percent(found[-1], 8)}. "
+                "Leave that rate out."
             )
         found[-1] = closing
     if economy.can_hoard and (negative := found < -1e-10).any():
         raise InputError(
             f"interest_rates: the rate of period {listed(economy.periods[negative])} is negative, "
-            "so borrowing durable tokens to hoard them would gain without limit. Let tokens expire."
+            "so borrowing durable tokens to hoard them would gain without limit. "
+            "Give a rate of 0 or more, or let tokens expire (--token-life expiring)."
         )
     return found

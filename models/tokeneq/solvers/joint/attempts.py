@@ -15,7 +15,8 @@ from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, rough_is_exact, roug
 from tokeneq.solvers.search.state import Proposal, Search
 
 _NEAR = 0.1  # by the check
-_SMOOTHED = Plan(None)
+_SMOOTHED = Plan(None, first_product=0.03)
+_SMOOTHED_AGAIN = tuple(Plan(None, first_product=product) for product in (1e-3, 1e-5, 1e-4, 1e-6))
 _QUICK_COLD, _QUICK_WARM = Plan({**COLD, "max_iter": 70}), Plan({**WARM, "max_iter": 30})
 _RESUMED = Plan({**WARM, "max_iter": 80})
 
@@ -28,12 +29,13 @@ def ipopt_attempt(
     # Smoothing would throw away what a good start knows.
     if isinstance(guess, Outcome):
         plans.insert(0, _QUICK_WARM)
-    elif close or is_near(economy, start):
+    elif (close and rough_is_exact(economy)) or is_near(economy, start):
         plans.insert(0, _QUICK_COLD)
     if any((market.wanted & ~market.scarce).any() for market in economy.markets):
         plans.append(plans[0]._replace(all_goods_scarce=True))
     for plan in plans:
-        yield from _with_rescaling(economy, start, plan, search)
+        dogged = plan is _SMOOTHED and not (close or isinstance(guess, np.ndarray))
+        yield from _with_rescaling(economy, start, plan, search, dogged)
 
 
 def is_near(economy: Economy, start: Outcome) -> bool:
@@ -41,15 +43,22 @@ def is_near(economy: Economy, start: Outcome) -> bool:
 
 
 def _with_rescaling(
-    economy: Economy, start: Outcome, plan: Plan, search: Search
+    economy: Economy, start: Outcome, plan: Plan, search: Search, dogged: bool
 ) -> Iterator[Proposal]:
-    """The model is scaled by its start, so a run from where another ended is better posed."""
-    for count in range(3):
+    """The model is scaled by its start, so a run from where another ended is better posed.
+
+    Unless it is `dogged`, only a run that came near is made again, and fewer times.
+    """
+    for count, again in enumerate((*_SMOOTHED_AGAIN[: None if dogged else 2], None)):
         run = ModelRun(economy, start, plan, search)
         yield from run.proposals()
-        if run.outcome is None or not (run.converged if count else run.came_near):
+        if again is None or run.outcome is None or not (dogged or run.came_near):
             return
-        start, plan = first_point(economy, run.outcome, close=True), _RESUMED
+        unmoved = np.allclose(run.outcome.prices, start.prices, rtol=1e-3, atol=0)
+        if count and unmoved and plan is not _RESUMED:
+            return
+        start = first_point(economy, run.outcome, close=True)
+        plan = _RESUMED if run.converged and plan is not _RESUMED else again
         del run  # two large models must not be held at once
 
 

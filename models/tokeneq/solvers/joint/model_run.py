@@ -23,11 +23,13 @@ from tokeneq.solvers.search.starts import rough_is_exact, start_at
 from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVED, _NEARLY_SOLVED = 1e-6, 1e-3  # for the scaled rows and products
+_ROUGH = 1e-4  # a run from a product this large is scaled for trades unlike those of its start
 
 
 class Plan(NamedTuple):
     options: Options | None  # for a run on the penalty; None for a smoothed run
     all_goods_scarce: bool = False  # a good that is cheap and in excess supply can trap a run
+    first_product: float = 0.0  # of a smoothed run
 
 
 class ModelRun:
@@ -40,13 +42,13 @@ class ModelRun:
         search.carry_on("building the model")
         # The collector would walk the growing model again and again.
         with PauseGC(), suppress(ArithmeticError, InfeasibleConstraintException):
-            first = replace(start_at(economy, start), rough=plan.options is None)
+            first = replace(start_at(economy, start), rough=plan.first_product >= _ROUGH)
             self._assembly = assemble(economy, first, search.formulation)
             self._problem = problem = penalty_form(self._assembly.model)
             if plan.all_goods_scarce:
                 _forbid_gluts(problem)
             if plan.options is None:
-                run = run_smoothed(problem, search)
+                run = run_smoothed(problem, plan.first_product, search)
             else:
                 run = run_ipopt(problem, suited_to_start(plan.options, economy, start), search)
             self._take(run)
@@ -71,7 +73,7 @@ class ModelRun:
         proposal = Proposal(self.outcome, "ipopt", solver, converged=self.converged)
         yield proposal
         # Only last digits are supplied, and only to a point that does solve the model.
-        if not self.converged or max(self._problem.row_errors()) > _SOLVED:
+        if self._problem.largest_product() > _SOLVED or max(self._problem.row_errors()) > _SOLVED:
             return
         yield from refined(self._economy, proposal, self._search)
         if not rough_is_exact(self._economy):

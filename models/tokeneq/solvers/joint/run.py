@@ -15,6 +15,7 @@ from tokeneq.solvers.joint.routes.options import prepared
 from tokeneq.solvers.search.state import Search
 
 _AT_BOUND = 1e-9
+_BUT = ", but not to an equilibrium"  # a remark is shown only if the search fails
 # QAMD copes with the dense market rows, and avoids METIS 4, whose licence limits commercial use.
 MUMPS: Options = {
     "linear_solver": "mumps",
@@ -69,7 +70,7 @@ def run_ipopt(
     run = route.run(job)
     search.iterations += run.iterations
     search.solver_seconds += run.seconds
-    search.remark = f"In its last run Ipopt {run.message}."
+    search.remark = f"In its last run Ipopt {run.message}{run.converged * _BUT}."
     problem.snap(_AT_BOUND)
     return run
 

@@ -11,18 +11,14 @@ from tokeneq.solvers.joint.routes.interface import Options, Run
 from tokeneq.solvers.joint.run import WARM, run_ipopt
 from tokeneq.solvers.search.state import Search
 
-_FIRST_PRODUCT = 0.03
 _CENTRAL: Options = {
     **WARM,
     "mu_strategy": "monotone",
-    "mu_init": _FIRST_PRODUCT,  # the barrier holds each product at mu
-    "bound_push": 0.15,
-    "bound_frac": 0.15,
     "max_iter": 200,
 }
 
 
-def run_smoothed(problem: PenaltyProblem, search: Search) -> Run:
+def run_smoothed(problem: PenaltyProblem, first_product: float, search: Search) -> Run:
     """Leave Ipopt's last point in the model's variables, and the problem as it was."""
     if not problem.pairs:
         return run_ipopt(problem, WARM, search)
@@ -33,11 +29,14 @@ def run_smoothed(problem: PenaltyProblem, search: Search) -> Run:
     ]
     model.penalty.deactivate()
     model.smoothing = block = Block()
-    block.product = Var(initialize=_FIRST_PRODUCT)
+    block.product = Var(initialize=first_product)
     block.alike = Constraint(range(len(products)), rule=lambda _, k: products[k] == block.product)
     block.total = Objective(expr=len(products) * block.product)
+    # The barrier holds each product at mu, and a pair that is not yet decided starts at its root.
+    push = 0.87 * first_product**0.5
+    options = {**_CENTRAL, "mu_init": first_product, "bound_push": push, "bound_frac": push}
     try:
-        return run_ipopt(problem, _CENTRAL, search)
+        return run_ipopt(problem, options, search)
     finally:
         model.del_component(block)
         model.penalty.activate()

@@ -37,7 +37,7 @@ def _needed_bytes(economy: Economy) -> float:
 def _attempt(economy: Economy, guess: Guess, search: Search, close: bool) -> Iterator[Proposal]:
     def on_step(distance: float) -> None:
         search.iterations += 1
-        search.carry_on(f"Newton step {search.iterations}, imbalance {distance:.1e}")
+        search.carry_on(f"Newton step {search.iterations}, excess demand {distance:.1e}")
         if search.log is not None:
             search.log.write(f"Newton step {search.iterations:3d}: imbalance {distance:.3e}\n")
 

@@ -31,7 +31,7 @@ def unmet_needs(economy: Economy, outcome: Outcome) -> str:
     if not economy.has_subsistence or not (who := unable_to_subsist(economy, outcome, 1e-3)).any():
         return ""
     return (
-        f"At its prices trader {listed(economy.traders[who])} could not afford their subsistence "
+        f"At those prices trader {listed(economy.traders[who])} could not afford their subsistence "
         "quantities, or only just. Lower those, or give them more goods or money."
     )
 

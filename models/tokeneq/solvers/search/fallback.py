@@ -1,10 +1,11 @@
 """What is tried when every method's first attempt fails, in order of cost."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium
@@ -17,44 +18,43 @@ from tokeneq.solvers.search.separate_periods import can_be_separated, period_by_
 from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, even_prices, rough_outcome
 from tokeneq.solvers.search.state import Search
 
-_SEEDED_STARTS = 24
+_STARTS_FOR_EACH_PRICE, _MOST_STARTS = 6, 48
 _CONTINUATION_TRIES = 40
-_EARLY_STARTS = 3  # before continuation, which costs as much as many
+_EARLY_STARTS = 4  # before continuation, which costs as much as many
 _LEVELS = (-1.0, 4.0)  # of the starts, in logs
 _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
 
 def fall_back(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
-    """`methods` are in order of cost, and a dearer one gets fewer tries."""
-    for rank, method in enumerate(methods):
-        if can_be_separated(economy):
-            result = period_by_period(economy, search, partial(_from_cold, method, rank))
-        else:
-            result = _by_other_ways(method, rank, economy, search)
-        if result:
-            return result
-    return None
+    """`methods` are in order of cost. They take turns, and a dearer one gets fewer."""
+    if can_be_separated(economy):
+        return period_by_period(economy, search, partial(_from_cold, methods))
+    return _by_other_ways(methods, economy, search)
 
 
-def _from_cold(method: Method, rank: int, economy: Economy, search: Search) -> Equilibrium | None:
-    result = checked_attempt(method, economy, None, search)
-    return result or _by_other_ways(method, rank, economy, search)
+def _from_cold(methods: Sequence[Method], economy: Economy, search: Search) -> Equilibrium | None:
+    firsts = (checked_attempt(method, economy, None, search) for method in methods)
+    return next(filter(None, firsts), None) or _by_other_ways(methods, economy, search)
 
 
 def _by_other_ways(
-    method: Method, rank: int, economy: Economy, search: Search
+    methods: Sequence[Method], economy: Economy, search: Search
 ) -> Equilibrium | None:
-    starts = range(_SEEDED_STARTS // (1 + 2 * rank))
-    return (
-        _from_seeded_starts(method, economy, search, starts[:_EARLY_STARTS])
-        or _continued(method, economy, search, _CONTINUATION_TRIES // (1 + 2 * rank))
-        or _from_seeded_starts(method, economy, search, starts[_EARLY_STARTS:])
-    )
+    for count, prices in enumerate(_seeded_starts(economy)):
+        for method, rarity in zip(methods, (1, 3), strict=False):
+            tries = _CONTINUATION_TRIES // rarity
+            if count == _EARLY_STARTS and (result := _continued(method, economy, search, tries)):
+                return result
+            if count % rarity:
+                continue
+            search.carry_on(f"trying starting point {count + 1}")
+            # A patient try leads away from an unstable equilibrium, so every other one is not.
+            if result := checked_attempt(method, economy, prices, search, close=count % 2 > 0):
+                return result
+    return None
 
 
-def _continued(
-    method: Method, economy: Economy, search: Search, tries: int = _CONTINUATION_TRIES
-) -> Equilibrium | None:
+def _continued(method: Method, economy: Economy, search: Search, tries: int) -> Equilibrium | None:
     """The method follows the path by itself, from a cold start at the easy end."""
     result: Equilibrium | None = None
 
@@ -79,20 +79,16 @@ def _continued(
     return result
 
 
-def _from_seeded_starts(
-    method: Method, economy: Economy, search: Search, counts: range
-) -> Equilibrium | None:
-    """Price adjustment leads away from an unstable equilibrium, so most starts have none."""
+def _seeded_starts(economy: Economy) -> Iterator[Floats]:
+    """Quoted prices by period. The more of them are unknown, the more starts there are."""
     centres = even_prices(economy), rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
     may_be_free = np.any([market.wanted & ~market.scarce for market in economy.markets], axis=0)
-    for count in counts:
-        search.carry_on(f"seeded start {count + 1}")
+    unknown = max(np.count_nonzero(centres[0]) - 1, 1)
+    for count in range(min(_STARTS_FOR_EACH_PRICE * unknown, _MOST_STARTS)):
         random, adjusted = np.random.default_rng(count), count % 4 == 1
         prices = centres[adjusted] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)
         if not adjusted:  # the thinner the trade, the higher the prices at which it pays the tax
             prices *= np.exp(random.uniform(*_LEVELS))
         if count % 5 > 2 and may_be_free.any():
             prices[:, random.choice(np.flatnonzero(may_be_free))] = 0.0
-        if result := checked_attempt(method, economy, prices, search, close=count % 2 > 0):
-            return result
-    return None
+        yield prices

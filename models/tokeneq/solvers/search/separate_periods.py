@@ -43,7 +43,9 @@ def period_by_period(
         results.append(result)
     parts = zip(*(vars(result.outcome).values() for result in results), strict=True)
     refinements = [result.refinement for result in results if result.refinement is not None]
-    outcome, last = Outcome(*map(np.concatenate, parts)), results[-1]
+    # The answer is Ipopt's only if every period's is.
+    named = min(results, key=lambda result: result.method == "ipopt")
+    outcome = Outcome(*map(np.concatenate, parts))
     return search.judge(
-        economy, Proposal(outcome, last.method, last.solver, max(refinements, default=None))
+        economy, Proposal(outcome, named.method, named.solver, max(refinements, default=None))
     )

@@ -106,9 +106,11 @@ class Search:
     def failure(self, economy: Economy) -> EquilibriumNotFound:
         sentences = ["No equilibrium was found, which does not prove that none exists."]
         if self.best is not None:
-            sentences += [f"At the best point {self.best}.", self.unmet_at_best]
+            sentences += [f"At the nearest miss, {self.best}.", self.unmet_at_best]
         if self.best_was_worthless:
-            sentences.append("That point gave tokens no value; a lower tax rate may help.")
+            sentences.append(
+                "There, prices rose until tokens were worthless. A lower tax may help."
+            )
         residual = self.best.max_residual if self.best else None
         message = " ".join(filter(None, [*sentences, *likely_causes(economy), self.remark]))
         return EquilibriumNotFound(message, residual, self.iterations)

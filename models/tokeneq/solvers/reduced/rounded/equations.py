@@ -74,7 +74,7 @@ class RoundedEconomy:
         return Place(at, step, tangent, sign, errors, worst, held, flows.unpaid)
 
     def _log_blur(self, now: Unknowns, units: Floats) -> Sloped:
-        return -(-Sloped(now.size, units[-2:-1])).log1p_exp() + np.log(self.blur)
+        return -(-Sloped(now.size, units[-2:-1])).log1p_exp() + float(np.log(self.blur))
 
     def _eliminated(
         self, level: int, parts: list[Sloped], used: Flags, now: Unknowns
@@ -119,7 +119,7 @@ class RoundedEconomy:
     def _budgets(
         self, now: Unknowns, demands: Sloped, steadiness: float
     ) -> tuple[Elimination, _Flows]:
-        """Each trader's uses equal their means, and they hoard only if a token keeps its utility."""
+        """Each trader's uses equal their means. They hoard only if a token keeps its utility."""
         layout, (_, periods, goods) = self.layout, self.layout.shape
         own, budgets = layout.by_trader.shape[1], layout.budgets
         units, every, token = (

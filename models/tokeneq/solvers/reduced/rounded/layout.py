@@ -95,7 +95,7 @@ class Layout:
         )  # fmt: skip
 
     def weights(self, at: Floats) -> Floats:
-        """How much a change in each unknown counts. A position matters less far from its corners."""
+        """How much a change in each unknown counts. Far from a corner, a position counts less."""
         weights = np.ones(self.size)
         parts = self.split(weights)
         parts.positions[:] = self.two_sided / (1 + np.abs(self.split(at).positions))

@@ -20,7 +20,7 @@ _SHARP_CORNER = 3e-2  # a step this short may change direction
 def follow(
     economy: RoundedEconomy, at: Floats, heading: float, most_steps: int, report: Report
 ) -> Iterator[Place]:
-    """Each place on the path from `at`. The dealer first grows if `heading` is 1, or shrinks if -1."""
+    """Each place on the path from `at`. At first the dealer grows (`heading` 1) or shrinks (-1)."""
     here = economy.place(at)
     heading, at, doubt, length = heading * here.sign, at + here.step, 0.0, 1.0
     for _ in range(most_steps):
