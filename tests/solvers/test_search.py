@@ -54,7 +54,7 @@ def test_reading_an_overflow_logs_nothing(caplog):
 def test_continuation_alone_reaches_an_equilibrium(name, seed):
     economy = planted_economy(seed)[0]
     with np.errstate(all="ignore"):
-        result = _continued(BY_NAME[name], economy, Search())
+        result = _continued(BY_NAME[name], economy, Search(), 40)
     assert audit(economy, result.outcome) == []
 
 

@@ -12,6 +12,7 @@ from tokeneq.formulation.budgets import EVERYONE
 from tokeneq.formulation.components import Expr
 from tokeneq.formulation.model import Assembly
 from tokeneq.formulation.period import Period
+from tokeneq.solvers.reduced.hoards import shared_by_savings
 
 _NOISE = 1e-11  # what an interior-point method leaves of a scaled variable that should be zero
 
@@ -80,11 +81,8 @@ def _read_hoards(assembly: Assembly, economy: Economy, outcome: Outcome) -> None
         elif tokens * counts[trader] > _NOISE * issued:
             outcome.hoards[period, trader] = tokens
     if economy.policy.loans:
-        # At zero interest savers do not mind who holds the tokens: share them by savings.
         lending = Allocation(economy, outcome).balance_sheets["lending"].to_numpy()
-        savings = np.maximum(lending.reshape(outcome.hoards.shape), 0.0)
-        savings *= economy.lives_on
-        for period in np.flatnonzero(totals[:-1]).tolist():
-            outcome.hoards[period] = savings[period] * totals[period] / (savings[period] @ counts)
-            if abs(outcome.interest_rates[period]) < _NOISE:
-                outcome.interest_rates[period] = 0.0
+        savings = lending.reshape(outcome.hoards.shape) * economy.lives_on
+        outcome.hoards[:-1] = shared_by_savings(totals, savings, counts)[:-1]
+        rates = outcome.interest_rates[:-1]
+        rates[(totals[:-1] > 0) & (np.abs(rates) < _NOISE)] = 0.0

@@ -130,3 +130,10 @@ def common_hoards(taxes: Floats, issued: Floats) -> tuple[Floats, Indices]:
     firsts, tax_sums, token_sums = map(np.array, zip(*pools, strict=True))
     lengths = np.diff(firsts, append=len(taxes))
     return np.repeat(tax_sums / token_sums, lengths), np.repeat(firsts, lengths)
+
+
+def shared_by_savings(totals: Floats, savings: Floats, counts: Floats) -> Floats:
+    """Hoards by period and trader. At zero interest savers do not mind who holds the tokens."""
+    savings = np.maximum(savings, 0.0)
+    hoards: Floats = savings / (savings @ counts + 1e-300)[:, None] * totals[:, None]
+    return hoards

@@ -8,7 +8,6 @@ from importlib.metadata import version
 from tokeneq.arrays import one_blas_thread
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.base import Utility
-from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import SolverInfo
 from tokeneq.solvers import memory
 from tokeneq.solvers.reduced.inheritance import Run
@@ -64,15 +63,13 @@ def _runs(economy: Economy, guess: Guess, report: Report, close: bool) -> Iterat
     if close or not can_be_rounded(economy):
         yield exact_run(economy, guess, report, patient=not close)
         return
-    # Ties and free goods take the exact steps many stages, unless they start from an outcome.
-    exact_first = isinstance(guess, Outcome) or all(
-        family.unique_demand for family in economy.markets[0].families
-    )
-    if exact_first:
+    # From a cold start, ties and free goods would take the exact steps many stages.
+    unique = all(family.unique_demand for family in economy.markets[0].families)
+    if unique or guess is not None:
         yield exact_run(economy, guess, report, patient=False)
-    for count, run in enumerate(rounded_runs(economy, guess, report)):
+    for run in rounded_runs(economy, guess, report):
         yield run
-        if count == 0:  # minute trades may lack their last digits
+        if unique:  # minute trades may lack their last digits
             yield exact_run(economy, run[0], report, patient=False, nearness=1e-6)
-    if not exact_first and guess is None:
+    if guess is None and not unique:
         yield exact_run(economy, guess, report, patient=False)

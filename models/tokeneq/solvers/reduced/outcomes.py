@@ -6,7 +6,7 @@ from tokeneq.arrays import Flags, Floats, map_blocks, row_blocks
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.solvers.reduced.cohort import Saving
-from tokeneq.solvers.reduced.hoards import carried
+from tokeneq.solvers.reduced.hoards import carried, shared_by_savings
 from tokeneq.solvers.reduced.last_step import Cleared
 from tokeneq.solvers.reduced.system import ReducedSystem
 
@@ -57,12 +57,8 @@ def _unspent(system: ReducedSystem, selling: Floats, trades: Floats) -> tuple[Fl
 def _shared_hoards(
     system: ReducedSystem, hoarding: Flags, rates: Floats, unspent: Floats, taxes: Floats
 ) -> Floats:
-    """At zero interest savers do not mind who holds the tokens, so share them by savings."""
     opens = np.append(True, ~hoarding[:-1])[:, None]
     totals = np.maximum(carried((system.issued - taxes)[:, None], opens)[:, 0], 0.0) * hoarding
     present = 1 / np.cumprod(np.append(1.0, 1 + rates[:-1]))[:, None]
-    savings = np.maximum(np.cumsum(unspent * present, axis=0), 0.0)
-    savings *= system.lives_on
-    shares = savings / (savings @ system.markets[0].counts + 1e-300)[:, None]
-    hoards: Floats = shares * totals[:, None]
-    return hoards
+    savings = np.cumsum(unspent * present, axis=0) * system.lives_on
+    return shared_by_savings(totals, savings, system.markets[0].counts)

@@ -18,9 +18,9 @@ from tokeneq.solvers.search.separate_periods import can_be_separated, period_by_
 from tokeneq.solvers.search.starts import ADJUSTMENT_STEPS, even_prices, rough_outcome
 from tokeneq.solvers.search.state import Search
 
-_STARTS_FOR_EACH_PRICE, _MOST_STARTS = 6, 48
+_STARTS_FOR_EACH_PRICE, _MOST_STARTS = 6, 36
 _CONTINUATION_TRIES = 40
-_EARLY_STARTS = 4  # before continuation, which costs as much as many
+_EARLY_STARTS = 10  # before continuation, which costs as much as many
 _LEVELS = (-1.0, 4.0)  # of the starts, in logs
 _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
@@ -40,16 +40,20 @@ def _from_cold(methods: Sequence[Method], economy: Economy, search: Search) -> E
 def _by_other_ways(
     methods: Sequence[Method], economy: Economy, search: Search
 ) -> Equilibrium | None:
-    for count, prices in enumerate(_seeded_starts(economy)):
-        for method, rarity in zip(methods, (1, 3), strict=False):
+    starts = list(_seeded_starts(economy))
+    early = min(_EARLY_STARTS, len(starts) // 2)
+    for count, prices in enumerate(starts):
+        for method, rarity in zip(methods, (1, 2), strict=False):
             tries = _CONTINUATION_TRIES // rarity
-            if count == _EARLY_STARTS and (result := _continued(method, economy, search, tries)):
+            if count == early and (result := _continued(method, economy, search, tries)):
                 return result
             if count % rarity:
                 continue
             search.carry_on(f"trying starting point {count + 1}")
             # A patient try leads away from an unstable equilibrium, so every other one is not.
-            if result := checked_attempt(method, economy, prices, search, close=count % 2 > 0):
+            if result := checked_attempt(
+                method, economy, prices, search, close=count % 4 in (1, 2)
+            ):
                 return result
     return None
 

@@ -25,6 +25,15 @@ class Limit(NamedTuple):
     trades: Floats
 
 
+class Amounts(NamedTuple):
+    """What may vanish in the limit."""
+
+    holdings: Floats  # traders by periods by goods, as are trades
+    trades: Floats
+    values: Floats  # each good's share of the value of all, by period
+    hoards: Floats
+
+
 def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
     """None if the path has yet to show which amounts vanish."""
     layout, amounts = economy.layout, []
@@ -33,7 +42,7 @@ def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
         here = _settled(economy, here.at + (size - here.at[-1]) * rates)
         if not here.worst < _SOLVED:
             return None
-        amounts.append(_amounts(layout, here))
+        amounts.append(amounts_at(layout, here))
     holdings, trades, values, hoards = (
         np.where(np.abs(last) > np.abs(before) / 10, last, 0.0)
         for before, last in zip(*amounts, strict=True)
@@ -42,14 +51,14 @@ def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
     holdings = np.where(trades == 0, np.maximum(layout.spare, 0.0), holdings)
     trades = np.where(holdings == 0, -layout.spare, trades)
     logs = layout.split(here.at).prices
+    _clear_traces(layout.counts, np.exp(logs[:, :-1]) * (values > 0), holdings, trades)
     prices = Prices(logs[:, :-1], logs[:, -1] * layout.system.monetary)
     return Limit(
         Cleared(prices, values == 0, hoards > 0), holdings.swapaxes(0, 1), trades.swapaxes(0, 1)
     )
 
 
-def _amounts(layout: Layout, place: Place) -> tuple[Floats, Floats, Floats, Floats]:
-    """Holdings, trades, each good's share of the value of all, and hoards."""
+def amounts_at(layout: Layout, place: Place) -> Amounts:
     now, spare = layout.split(place.at), layout.spare
     holdings = np.exp(place.held + layout.log_spare) * layout.wanted
     trades = np.where(layout.two_sided, spare * np.expm1(place.held), holdings - spare)
@@ -58,7 +67,18 @@ def _amounts(layout: Layout, place: Place) -> tuple[Floats, Floats, Floats, Floa
     hoards[: layout.common_hoards] = np.exp(now.common_hoards)
     if layout.own_hoards:
         hoards = (np.exp(now.hoards) * layout.saves).T
-    return holdings, trades, values / values.sum(axis=1, keepdims=True), hoards
+    return Amounts(holdings, trades, values / values.sum(axis=1, keepdims=True), hoards)
+
+
+def _clear_traces(counts: Floats, prices: Floats, holdings: Floats, trades: Floats) -> None:
+    """Rounding can be much of a thin market's trade. Give it to the trader who notices least."""
+    turnover = (np.abs(trades) * prices).sum(axis=2, keepdims=True)
+    room = counts[:, None, None] * np.minimum(holdings * prices, turnover) * (trades != 0)
+    periods, goods = np.nonzero(room.any(axis=0))
+    at = room.argmax(axis=0)[periods, goods], periods, goods
+    traces = np.tensordot(counts, trades, 1)[periods, goods] / counts[at[0]]
+    holdings[at] -= traces
+    trades[at] -= traces
 
 
 def _settled(economy: RoundedEconomy, at: Floats) -> Place:
@@ -66,7 +86,7 @@ def _settled(economy: RoundedEconomy, at: Floats) -> Place:
     error, caution, stale = economy.place(at, 1e-6).worst, 1.0, 0
     best = here = economy.place(at, _steadiness(error))
     for _ in range(_MOST_STEPS):
-        if not _ROUNDING < here.worst < np.inf or stale > (1 if best.worst < 1e-11 else 6):
+        if not _ROUNDING < here.worst < np.inf or stale > (1 if best.worst < 1e-11 else 8):
             break
         size = float(np.abs(here.step * economy.layout.weights(here.at)).max())
         caution *= 10 if size > 0.5 else 0.1 if size < 0.03 else 1

@@ -16,14 +16,14 @@ from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.rounded.anchoring import anchored
 from tokeneq.solvers.reduced.rounded.equations import Errors, Place, RoundedEconomy
 from tokeneq.solvers.reduced.rounded.layout import Layout
-from tokeneq.solvers.reduced.rounded.limit import Limit, limit_of
+from tokeneq.solvers.reduced.rounded.limit import Limit, amounts_at, limit_of
 from tokeneq.solvers.reduced.rounded.path import follow
 from tokeneq.solvers.reduced.steps import Report
 from tokeneq.solvers.reduced.system import ReducedSystem
 
 _BLURS = (0.1, 0.1, 0.01, 0.002)  # the less, the more a path remembers of its first prices
-_MOST_STEPS, _MOST_STEPS_WHEN_PUSHED = 500, 200
-_PUSHES = 4
+_MOST_STEPS, _MOST_STEPS_WHEN_PUSHED = 1500, 250
+_PUSHES = 8
 _MOST_SLOPES = 300_000
 # Sizes are logs of the dealer's.
 _FIRST_LIMIT, _BETWEEN_LIMITS, _LAST_LIMIT = -14.0, 4.5, -44.0
@@ -92,12 +92,18 @@ def _is_trap(layout: Layout, here: Place) -> bool:
 
 
 def _push(layout: Layout, trap: Place, random: np.random.Generator) -> Errors:
-    """A subsidy to those who cannot pay, or else a random excess demand."""
-    push = Errors._make(np.zeros_like(part) for part in trap.errors)
-    if (failing := trap.unpaid > _UNPAID).any() and random.random() < 0.4:
-        subsidies = failing * random.lognormal(0, 1.5, failing.shape)
-        push.budgets[:, : failing.shape[1]] = subsidies / subsidies.max()
-    else:
-        excess = (random.normal(0, 1, layout.traded.shape) * layout.traded) ** random.choice([1, 3])
-        push.markets[: excess.size] = excess.ravel() / np.abs(excess).max()
+    """Random subsidies and levies, or else random excess demands. A few may outweigh the rest."""
+    push, kind = Errors._make(np.zeros_like(part) for part in trap.errors), random.random()
+    if kind < 0.5:
+        amounts = random.normal(0, 1, trap.unpaid.shape) ** random.choice([1, 3, 5]) * layout.spends
+        if kind < 0.15 and (failing := trap.unpaid > _UNPAID).any():
+            amounts = np.abs(amounts) * failing
+        push.budgets[:, : amounts.shape[1]] = amounts / np.abs(amounts).max()
+        return push
+    amounts = random.normal(0, 1, layout.traded.shape) ** random.choice([1, 3]) * layout.traded
+    if kind < 0.75:  # in proportion to trade, or a thin market would be swamped first
+        volumes = np.tensordot(layout.counts, np.abs(amounts_at(layout, trap).trades), 1)
+        amounts[:, :-1] *= np.clip(volumes / layout.supply[:, :-1], 1e-4, 1)
+        amounts[:, -1] *= random.random() < 0.5
+    push.markets[: amounts.size] = amounts.ravel() / np.abs(amounts).max()
     return push
