@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import tokeneq
 from benchmarks.audit import audit
 from benchmarks.crossed import planted_economy
 from benchmarks.robustness import trial
@@ -13,8 +14,10 @@ from support import PAPER_PRICES
 from tokeneq import Economy, EquilibriumNotFound, generate_economy, solve
 from tokeneq.solvers.joint.solution import _value
 from tokeneq.solvers.methods import BY_NAME, methods_for
+from tokeneq.solvers.search.attempt import checked_attempt
 from tokeneq.solvers.search.fallback import _continued
-from tokeneq.solvers.search.state import Search
+from tokeneq.solvers.search.separate_periods import period_by_period
+from tokeneq.solvers.search.state import Proposal, Search
 
 
 @pytest.mark.parametrize("utility", ["linear", "leontief"])
@@ -75,3 +78,28 @@ def test_ipopt_hoards_through_a_season_with_no_tax(loans):
     seasons = [[[90, 10, 0, 0], [10, 90, 0, 0]], [[0, 0, 55, 45], [0, 0, 45, 55]]]
     economy = Economy(seasons, tax_rate=[0, 0, 0.05, 0.05], tokens=1, loans=loans)
     assert solve(economy, "ipopt").outcome.hoards[0].sum() == pytest.approx(2)
+
+
+def test_ipopt_runs_again_from_where_it_failed(monkeypatch):
+    economy, ipopt = planted_economy(100_524)[0], BY_NAME["ipopt"]
+    with np.errstate(all="ignore"):
+        assert audit(economy, checked_attempt(ipopt, economy, None, Search()).outcome) == []
+        monkeypatch.setattr("tokeneq.solvers.joint.attempts._SMOOTHED_AGAIN", ())
+        assert checked_attempt(ipopt, economy, None, Search()) is None
+
+
+def test_auto_turns_to_newton_before_ipopt_has_made_all_its_runs(paper, monkeypatch):
+    right = solve(paper, "newton")
+    wrong = Proposal(replace(right.outcome, prices=2 * right.outcome.prices), "ipopt", right.solver)
+    runs = iter([wrong] * 10)
+    monkeypatch.setitem(BY_NAME, "ipopt", BY_NAME["ipopt"]._replace(attempt=lambda *_: runs))
+    assert solve(paper).method == "newton"
+    assert len(list(runs)) == 7
+
+
+def test_an_answer_is_ipopts_only_if_every_periods_is():
+    economy = tokeneq.example("periods/two-weeks").replace(token_life="expiring")
+    for methods, named in ((["ipopt", "ipopt"], "ipopt"), (["newton", "ipopt"], "newton")):
+        turns = iter(methods)
+        result = period_by_period(economy, Search(), lambda one, _, m=turns: solve(one, next(m)))
+        assert result.method == named

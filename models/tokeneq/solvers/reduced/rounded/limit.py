@@ -47,7 +47,7 @@ def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
         np.where(np.abs(last) > np.abs(before) / 10, last, 0.0)
         for before, last in zip(*amounts, strict=True)
     )
-    trades *= layout.system.priced
+    trades *= layout.system.priced & (np.abs(trades) > _ROUNDING * layout.spare)
     holdings = np.where(trades == 0, np.maximum(layout.spare, 0.0), holdings)
     trades = np.where(holdings == 0, -layout.spare, trades)
     logs = layout.split(here.at).prices
