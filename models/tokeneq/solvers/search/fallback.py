@@ -87,7 +87,7 @@ def _seeded_starts(economy: Economy) -> Iterator[Floats]:
     """Quoted prices by period. The more of them are unknown, the more starts there are."""
     centres = even_prices(economy), rough_outcome(economy, None, ADJUSTMENT_STEPS).prices
     may_be_free = np.any([market.wanted & ~market.scarce for market in economy.markets], axis=0)
-    unknown = max(np.count_nonzero(centres[0]) - 1, 1)
+    unknown = max(int(np.count_nonzero(centres[0])) - 1, 1)
     for count in range(min(_STARTS_FOR_EACH_PRICE * unknown, _MOST_STARTS)):
         random, adjusted = np.random.default_rng(count), count % 4 == 1
         prices = centres[adjusted] * random.lognormal(0, _SPREADS[count % 3], centres[0].shape)

@@ -13,6 +13,7 @@ from tokeneq.solvers.reduced.rounded.layout import Layout
 _SIZES = (-45.0, -57.0)  # logs of the dealer's; what shrinks between them is 0 in the limit
 _VANISHING = 0.15  # the least rate at which the log of such an amount follows that of the size
 _SOLVED, _ROUNDING = 1e-7, 2e-14
+_CREEP, _LOST = 1.5, 1e-2
 _LEAST_STEADINESS = 1e-9
 _MOST_STEPS = 40
 
@@ -38,8 +39,7 @@ def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
     """None if the path has yet to show which amounts vanish."""
     layout, amounts = economy.layout, []
     for size in _SIZES:
-        rates = here.tangent * (np.abs(here.tangent) > _VANISHING)
-        here = _settled(economy, here.at + (size - here.at[-1]) * rates)
+        here = _shrunk(economy, here, size)
         if not here.worst < _SOLVED:
             return None
         amounts.append(amounts_at(layout, here))
@@ -56,6 +56,20 @@ def limit_of(economy: RoundedEconomy, here: Place) -> Limit | None:
     return Limit(
         Cleared(prices, values == 0, hoards > 0), holdings.swapaxes(0, 1), trades.swapaxes(0, 1)
     )
+
+
+def crept_on(economy: RoundedEconomy, here: Place) -> Place:
+    """Further down a path that rounding errors hide, by steadied steps that cannot turn back."""
+    for size in np.arange(here.at[-1] - _CREEP, _SIZES[0], -_CREEP):
+        here = _shrunk(economy, here, size)
+        if not here.worst < _LOST:
+            break
+    return here
+
+
+def _shrunk(economy: RoundedEconomy, here: Place, size: float) -> Place:
+    rates = here.tangent * (np.abs(here.tangent) > _VANISHING)
+    return _settled(economy, here.at + (size - here.at[-1]) * rates)
 
 
 def amounts_at(layout: Layout, place: Place) -> Amounts:

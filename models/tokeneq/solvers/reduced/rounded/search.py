@@ -16,7 +16,7 @@ from tokeneq.solvers.reduced.point import Prices
 from tokeneq.solvers.reduced.rounded.anchoring import anchored
 from tokeneq.solvers.reduced.rounded.equations import Errors, Place, RoundedEconomy
 from tokeneq.solvers.reduced.rounded.layout import Layout
-from tokeneq.solvers.reduced.rounded.limit import Limit, amounts_at, limit_of
+from tokeneq.solvers.reduced.rounded.limit import Limit, amounts_at, crept_on, limit_of
 from tokeneq.solvers.reduced.rounded.path import follow
 from tokeneq.solvers.reduced.steps import Report
 from tokeneq.solvers.reduced.system import ReducedSystem
@@ -64,21 +64,21 @@ def _limits(
     economy: RoundedEconomy, path: Iterator[Place], greatest_size: float
 ) -> Generator[Limit, None, Place | None]:
     """Those sought on the way down. Returns the trap in which the path ended, if it did."""
-    mark, trap, last, size = _FIRST_LIMIT, None, None, -np.inf
+    mark, trap, size = _FIRST_LIMIT, None, np.inf
     for here in path:
-        falling, size, last = here.at[-1] < size, here.at[-1], here
+        falling, size = here.at[-1] < size < np.inf, here.at[-1]
         if size > greatest_size:
             return None
         if size > mark or not falling:
             continue
-        mark, last = size - _BETWEEN_LIMITS, None
+        mark = size - _BETWEEN_LIMITS
         trap = (trap or here) if _is_trap(economy.layout, here) else None
         if trap is None and (limit := limit_of(economy, here)):
             yield limit
         if size < (_LAST_LIMIT if trap is None else _SURELY_TRAPPED):
             return trap
-    if trap is None and last is not None and size < _FIRST_LIMIT / 2:
-        yield from filter(None, [limit_of(economy, last)])
+    if trap is None and size < _FIRST_LIMIT / 2:
+        yield from filter(None, [limit_of(economy, crept_on(economy, here))])
     return trap
 
 
