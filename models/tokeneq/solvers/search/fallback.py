@@ -20,7 +20,9 @@ from tokeneq.solvers.search.state import Search
 
 _STARTS_FOR_EACH_PRICE, _MOST_STARTS = 6, 36
 _CONTINUATION_TRIES = 40
-_EARLY_STARTS = 10  # before continuation, which costs as much as many
+# Before continuation, which costs as much as many. Starts are seldom the cure in a large economy.
+_EARLY_STARTS_FOR_EACH_METHOD, _EARLY_STARTS_IF_LARGE = 8, 3
+_MOST_PAIRS_IF_SMALL = 2_000
 _LEVELS = (-1.0, 4.0)  # of the starts, in logs
 _SPREADS = (0.4, 1.0, 2.0)  # of the starts, in log prices
 
@@ -41,7 +43,9 @@ def _by_other_ways(
     methods: Sequence[Method], economy: Economy, search: Search
 ) -> Equilibrium | None:
     starts = list(_seeded_starts(economy))
-    early = min(_EARLY_STARTS, len(starts) // 2)
+    early = min(_EARLY_STARTS_FOR_EACH_METHOD * len(methods), len(starts) // 2)
+    if np.prod(economy.shape) > _MOST_PAIRS_IF_SMALL:
+        early = _EARLY_STARTS_IF_LARGE
     for count, prices in enumerate(starts):
         for method, rarity in zip(methods, (1, 2), strict=False):
             tries = _CONTINUATION_TRIES // rarity
