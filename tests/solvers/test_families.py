@@ -153,3 +153,12 @@ def test_unusable_custom_utilities(paper, function, message):
 def test_demand_of_linear_and_leontief_traders():
     economy = Economy([[10, 1], [10, 0]], utility=["linear", "leontief"], tax_rate=0.25, tokens=5)
     assert_allclose(tokeneq.demand(economy, [2, 1]).holdings, [[0, 21], [100 / 13, 100 / 13]])
+
+
+@pytest.mark.parametrize("utility", ["linear", "leontief"])
+def test_one_who_saves_everything_holds_exactly_nothing(utility):
+    endowments = [[[3, 1], [1, 3], [20, 20]], [[3, 1], [1, 3], [20, 30]]]
+    weights = [[[1e-3, 1e-3] if utility == "linear" else [1e3, 1e3], [1, 1], [1, 1]], [[1, 1]] * 3]
+    economy = Economy(endowments, weights, utility=[utility, "ces", "ces"], tax_rate=0.1, tokens=1)
+    for start in (None, solve(economy, "newton")):
+        assert not solve(economy, "newton", start=start).outcome.holdings[0, 0].any()

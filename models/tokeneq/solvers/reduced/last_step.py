@@ -57,6 +57,8 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     for period, good in np.argwhere(idle).tolist():
         holdings[period, :, good] = system.markets[period].spare[:, good]
         trades[period, :, good] = 0.0
+    if system.has_substitutes and len(system.markets) > 1:
+        _drop_abstainers_traces(system, holdings, trades)
     if free.any():
         _drop_windfalls(system, terms.prices, free, holdings, trades)
     if system.saving is not Saving.OWN_HOARDS:
@@ -65,6 +67,14 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     for cohort in system.cohorts:
         hoarding[:, cohort.traders] = ~np.roll(cohort.opens, -1, axis=0)
     return Cleared(prices, free, hoarding)
+
+
+def _drop_abstainers_traces(system: ReducedSystem, holdings: Floats, trades: Floats) -> None:
+    """One who saves everything in a period is left with holdings that have all but underflowed."""
+    for market, held, traded in zip(system.markets, holdings, trades, strict=True):
+        rows = np.flatnonzero((held <= market.negligible).all(axis=1, where=market.wanted))
+        cells = np.ix_(rows[~market.interior[rows]], market.wanted)
+        held[cells], traded[cells] = 0.0, 0.0 - market.spare[cells]
 
 
 def _drop_windfalls(
