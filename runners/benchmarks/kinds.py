@@ -93,7 +93,8 @@ def _memory() -> None:
         goal(f"{kind}: peak bytes a pair, with the economy", growth / 5e6, at_most=300)
 
 
-_PARTS = {"times": _times, "periods": _periods, "compare": _comparisons, "memory": _memory}
+# Memory goes first, since on Linux a process begins with the peak of the one that started it.
+_PARTS = {"memory": _memory, "times": _times, "periods": _periods, "compare": _comparisons}
 
 
 @click.command(help=__doc__)

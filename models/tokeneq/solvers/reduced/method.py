@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import nullcontext
 from importlib.metadata import version
+from math import prod
 
 from tokeneq.arrays import one_blas_thread
 from tokeneq.economy.economy import Economy
@@ -18,6 +19,7 @@ from tokeneq.solvers.search.interface import Guess, Method
 from tokeneq.solvers.search.state import Proposal, Search
 
 _SOLVER = SolverInfo("reduced Newton", version("tokeneq"), "built in")
+_FEW_PAIRS = 1000
 _TOO_FEW_FOR_BLAS_THREADS = range(40, 1000)  # prices; with fewer still, BLAS starts none
 
 
@@ -63,13 +65,14 @@ def _runs(economy: Economy, guess: Guess, report: Report, close: bool) -> Iterat
     if close or not can_be_rounded(economy):
         yield exact_run(economy, guess, report, patient=not close)
         return
-    # From a cold start, ties and free goods would take the exact steps many stages.
     unique = all(family.unique_demand for family in economy.markets[0].families)
-    if unique or guess is not None:
+    # From a cold start, ties and free goods among a few traders take the exact steps many stages.
+    exact_first = unique or guess is not None or prod(economy.shape) > _FEW_PAIRS
+    if exact_first:
         yield exact_run(economy, guess, report, patient=False)
     for run in rounded_runs(economy, guess, report):
         yield run
         if unique:  # minute trades may lack their last digits
             yield exact_run(economy, run[0], report, patient=False, nearness=1e-6)
-    if guess is None and not unique:
+    if not exact_first:
         yield exact_run(economy, guess, report, patient=False)
