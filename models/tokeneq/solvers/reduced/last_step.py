@@ -72,8 +72,8 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
 def _drop_abstainers_traces(system: ReducedSystem, holdings: Floats, trades: Floats) -> None:
     """One who saves everything in a period is left with holdings that have all but underflowed."""
     for market, held, traded in zip(system.markets, holdings, trades, strict=True):
-        rows = np.flatnonzero((held <= market.negligible).all(axis=1, where=market.wanted))
-        cells = np.ix_(rows[~market.interior[rows]], market.wanted)
+        abstains = ~market.interior & (held <= market.negligible).all(axis=1, where=market.wanted)
+        cells = np.outer(abstains, market.wanted)
         held[cells], traded[cells] = 0.0, 0.0 - market.spare[cells]
 
 
