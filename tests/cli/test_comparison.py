@@ -26,7 +26,7 @@ def test_the_figures_follow_from_the_papers_utilities(solved):
     assert re.findall(r"\n([ABC]) ", table) == ["B", "A", "C"]
     for row, trader in {"A": "A", "B": "B", r"1 \(poorest\)": "C", r"10 \(richest\)": "A"}.items():
         assert percentage(f"\n{row} ", table) == pytest.approx(shares[trader], rel=1e-3)
-    bought = solved.trades.clip(lower=0).sum(axis=None)
+    bought = solved.trades.clip(lower=0).to_numpy().sum()
     assert f"{bought:.2f}" in re.search("Real volume.*", text)[0]
     assert percentage("Trade lost", text) == pytest.approx(1 - bought / 60, rel=1e-3)
     assert "By group" not in text
