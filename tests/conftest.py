@@ -32,6 +32,12 @@ def same_width_everywhere(monkeypatch):
     monkeypatch.delenv("COLUMNS", raising=False)
 
 
+@pytest.fixture
+def short_search(monkeypatch):
+    """For a test whose solves must fail, where more starts would only take longer."""
+    monkeypatch.setattr("tokeneq.solvers.search.fallback._MOST_STARTS", 2)
+
+
 @pytest.fixture(scope="session")
 def paper():
     return tokeneq.example("paper/tokens")

@@ -15,7 +15,7 @@ def test_tokens_for_a_price_level(paper):
     assert solve(answer.economy).price_level == pytest.approx(1)
 
 
-def test_fixed_transfers_break_proportionality_and_put_a_floor_under_prices():
+def test_fixed_transfers_break_proportionality_and_put_a_floor_under_prices(short_search):
     economy = tokeneq.example("poll-tax")
     answer = design(economy, price_level=1, method="newton")
     assert solve(answer.economy).price_level == pytest.approx(1)

@@ -31,7 +31,7 @@ def test_the_leontief_false_root_is_rejected():
     assert not check.passed
 
 
-def test_the_linear_economy_without_an_equilibrium():
+def test_the_linear_economy_without_an_equilibrium(short_search):
     economy = tokeneq.example("linear-no-equilibrium")
     with pytest.raises(tokeneq.EquilibriumNotFound):
         solve(economy)
@@ -48,7 +48,7 @@ def test_a_good_in_excess_supply_is_free(formulation):
     assert "so it is free" in result.notes[-1]
 
 
-def test_leontief_traders_who_raise_no_tax_are_not_found_rather_than_solved():
+def test_leontief_traders_who_raise_no_tax_are_not_found_rather_than_solved(short_search):
     with pytest.raises(tokeneq.EquilibriumNotFound):
         solve(Economy([[1, 5], [2, 4]], utility="leontief", tax_rate=0.1, tokens=1), time_limit=3)
 

@@ -65,7 +65,7 @@ def test_an_untraded_good_is_priced_in_the_middle_of_its_band(method):
         assert tokeneq.check_equilibrium(result.economy, prices, result.holdings).passed == valid
 
 
-def test_outside_the_exact_test_a_failure_proves_nothing():
+def test_outside_the_exact_test_a_failure_proves_nothing(short_search):
     economy = tokeneq.example("paper/no-trade").replace(transfer=[7, -7, 0])
     assert tokeneq.critical_tax_rate(economy) is None
     with pytest.raises(EquilibriumNotFound, match=r"does not prove.*worst condition.*worthless"):
