@@ -38,6 +38,13 @@ def random_economy(seed, traders=None, goods=None, **changes):
     return tokeneq.Economy(**settings | changes)
 
 
+def chain_of_generations():
+    """Each owns two successive goods, and wants the next one too."""
+    owns = np.eye(100, 101) + np.eye(100, 101, 1)
+    wants = owns + np.eye(100, 101, 2)
+    return tokeneq.Economy(50 * owns, wants, utility="cobb-douglas", tax_rate=0, tokens=0)
+
+
 def run(*arguments):
     """The command, in this process. Any exception that escapes it fails the test."""
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

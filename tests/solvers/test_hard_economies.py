@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tokeneq import Economy, read_economy, solve, solve_all
+from support import chain_of_generations
+from tokeneq import read_economy, solve, solve_all
 from tokeneq.solvers.attempts import Search, first_attempt
 from tokeneq.solvers.ipopt.method import IPOPT
 
@@ -56,12 +56,7 @@ def test_leontief_traders_with_nothing_in_some_periods_leave_no_trace_in_the_log
 
 
 def test_a_long_chain_of_generations_goes_to_newton_after_one_try_of_ipopt():
-    """Each owns two successive goods, and wants the next one too."""
-    owns = np.eye(100, 101) + np.eye(100, 101, 1)
-    economy = Economy(
-        50 * owns, owns + np.eye(100, 101, 2), utility="cobb-douglas", tax_rate=0, tokens=0
-    )
-    stages = []
+    economy, stages = chain_of_generations(), []
     result = solve(economy, progress=stages.append, ipopt_options={"max_iter": 10})
     assert stages.count("building the model") <= 3
     ratios = result.outcome.prices[0, 1:] / result.outcome.prices[0, :-1]

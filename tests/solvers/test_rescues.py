@@ -5,8 +5,10 @@ import pytest
 from benchmarks.audit import audit
 from benchmarks.crossed import planted_economy
 from benchmarks.economies import hard_economy
+from support import chain_of_generations
 from tokeneq import solve
 from tokeneq.solvers.attempts import Search, first_attempt
+from tokeneq.solvers.ipopt import runs
 from tokeneq.solvers.methods import BY_NAME
 from tokeneq.solvers.search import Multistart
 
@@ -47,6 +49,7 @@ def nothing(*_):
         ("ipopt.runs._refined", lambda *_: (), 400289, IPOPT, None),
         ("ipopt.runs.solve_on_active_set", nothing, 400102, IPOPT, None),
         ("ipopt.runs._fix_excess_supplies", nothing, 400011, IPOPT, "from_cold_start"),
+        ("ipopt.runs._RESCALED", runs._RESTARTS[0]._replace(), 402928, IPOPT, "from_cold_start"),
     ],
 )
 def test_a_mechanism_within_an_attempt(mechanism, stand_in, seed, method, step, monkeypatch):
@@ -70,6 +73,21 @@ def test_a_mechanism_of_large_economies(mechanism, stand_in, seed, as_if_large, 
     assert solves(planted(seed), NEWTON)
     monkeypatch.setattr(f"tokeneq.solvers.newton.{mechanism}", stand_in)
     assert not solves(planted(seed), NEWTON)
+
+
+@pytest.mark.parametrize("mechanism", ["stages.implicit_tatonnement", "polish._close_markets"])
+def test_a_mechanism_for_prices_that_must_travel_far(mechanism, monkeypatch):
+    assert solves(chain_of_generations(), NEWTON)
+    monkeypatch.setattr(f"tokeneq.solvers.newton.{mechanism}", nothing)
+    assert not solves(chain_of_generations(), NEWTON)
+
+
+def test_exact_choices_take_over_from_inexact_ones(as_if_large, monkeypatch):
+    monkeypatch.setattr("tokeneq.solvers.newton.system.PAIRS_FOR_INEXACT_SOLVES", 0)
+    monkeypatch.setattr("tokeneq.solvers.newton.system.PAIRS_WORTH_COMPILING", 0)
+    assert solves(hard_economy(54), NEWTON)
+    monkeypatch.setattr("tokeneq.solvers.newton.system.ReducedSystem.make_exact", nothing)
+    assert not solves(hard_economy(54), NEWTON)
 
 
 def test_a_line_search_that_brackets_a_steep_part(monkeypatch):

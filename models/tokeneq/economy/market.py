@@ -111,6 +111,11 @@ class Market:
         """What each trader has to spend before selling anything; negative under a poll tax."""
         return self.tokens + self.transfers
 
+    @property
+    def has_debtors(self) -> bool:
+        """Whether a poll tax exceeds someone's tokens."""
+        return bool((self.money < 0).any())
+
     @cached_property
     def tokens_issued(self) -> float:
         return float(self.counts @ self.tokens)

@@ -111,7 +111,7 @@ _MARKET_FEATURES: dict[str, tuple[str, Callable[[Market], object]]] = {
     ),
     "debts": (
         "a poll tax exceeds its payer's tokens",
-        lambda market: market.numeraire is None and (market.money < 0).any(),
+        lambda market: market.numeraire is None and market.has_debtors,
     ),
     "debts in kind": (
         "someone must pay a transfer that exceeds what they can spare of the numeraire good, or "

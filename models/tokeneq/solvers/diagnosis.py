@@ -104,7 +104,7 @@ def worthless_tokens(method: Method, economy: Economy, search: Search) -> Diagno
 
 def unaffordable(method: Method, economy: Economy, search: Search) -> Diagnosis | None:
     """Needs or a poll tax that someone cannot afford where equilibria end."""
-    needs, poll_tax = economy.has_subsistence, bool((economy.markets[0].money < 0).any())
+    needs, poll_tax = economy.has_subsistence, economy.markets[0].has_debtors
     for burden, applies in ((_NEEDS, needs), (_POLL_TAX, poll_tax), (_BOTH, needs and poll_tax)):
         if not applies:
             continue
@@ -138,12 +138,13 @@ def remedies(
     burden = diagnosis.burden if diagnosis else _TAX
     if diagnosis and diagnosis.feasible and diagnosis.economy is economy:
         yield diagnosis.feasible
-    elif burden is not _TAX or _has_tax_to_lower(economy):
+    elif _can_be_lowered(economy, burden):
         yield from _bisection(method, economy, burden, search)
 
 
-def _has_tax_to_lower(economy: Economy) -> bool:
-    return bool(economy.markets[0].tax_rates.any()) and not economy.is_walrasian
+def _can_be_lowered(economy: Economy, burden: Burden) -> bool:
+    is_taxed = bool(economy.markets[0].tax_rates.any()) and not economy.is_walrasian
+    return burden is not _TAX or is_taxed
 
 
 def failure(
@@ -157,7 +158,7 @@ def failure(
     """`feasible` is the last of the `remedies`, all of which were sought if `is_complete`."""
     burden, advice = diagnosis.burden if diagnosis else _TAX, ""
     when = f" in period {period!r}" if period else ""
-    was_bisected = is_complete and (burden is not _TAX or _has_tax_to_lower(economy))
+    was_bisected = is_complete and _can_be_lowered(economy, burden)
     if feasible or (diagnosis and was_bisected):
         advice = _advice(economy, burden, feasible)
     if search.out_of_time:

@@ -13,7 +13,7 @@ steps of the homotopy, so every machine makes the same attempts.
 """
 
 import time
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -221,10 +221,11 @@ class Multistart:
             unlinked = self.economy.replace(token_life="expiring", horizon="finite")
             if found := Multistart(unlinked, [method], self.search.apart()).find():
                 self.search.start = "an equilibrium without hoards"
-                return _first(
-                    checked_attempt(one, self.economy, found.outcome, self.search, close=True)
-                    for one in self.methods
-                )
+                for one in self.methods:
+                    if result := checked_attempt(
+                        one, self.economy, found.outcome, self.search, close=True
+                    ):
+                        return result
         return None
 
     def from_easier_economy(self, method: Method) -> Equilibrium | None:
@@ -248,10 +249,6 @@ class Multistart:
         if (first := solve_at(0.0, None)) is not None:
             list(follow(solve_at, first, most_tries=_CONTINUATION_TRIES))
         return result
-
-
-def _first(results: Iterable[Equilibrium | None]) -> Equilibrium | None:
-    return next(filter(None, results), None)
 
 
 def period_alone(economy: Economy, period: int) -> Economy:
@@ -292,7 +289,7 @@ def _always(_: Economy) -> bool:
 
 def _has_dues(economy: Economy) -> bool:
     """Needs or a poll tax, whose constraints Ipopt handles better than Newton does."""
-    return economy.has_subsistence or bool((economy.markets[0].money < 0).any())
+    return economy.has_subsistence or economy.markets[0].has_debtors
 
 
 def _has_no_dues(economy: Economy) -> bool:

@@ -54,11 +54,8 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         if not step.size < 1e-6 or passes == _MOST_PASSES:
             break
         prices, work = step.taken(prices), partial(_move, quotes, holdings, trades, step)
-    # A market that is still out of balance by a trace has no trade at all.
     idle = unbalanced & (np.abs(bought) + np.abs(sold) < _NEARLY_BALANCED * point.stocks)
-    for period, good in np.argwhere(idle).tolist():
-        holdings[period, :, good] = system.markets[period].spare[:, good]
-        trades[period, :, good] = 0.0
+    _close_markets(system, idle, holdings, trades)
     if system.has_substitutes and len(system.markets) > 1:
         _drop_abstainers_traces(system, holdings, trades)
     if free.any():
@@ -69,6 +66,12 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     for block in system.blocks:
         hoarding[:, block.traders] = block.hoarding
     return Cleared(prices, free, hoarding)
+
+
+def _close_markets(system: ReducedSystem, idle: Flags, holdings: Floats, trades: Floats) -> None:
+    """A market that is still out of balance by a trace has no trade at all."""
+    for market, goods, held, traded in zip(system.markets, idle, holdings, trades, strict=True):
+        held[:, goods], traded[:, goods] = market.spare[:, goods], 0.0
 
 
 def _drop_abstainers_traces(system: ReducedSystem, holdings: Floats, trades: Floats) -> None:

@@ -101,8 +101,7 @@ def _solve_stage(
     system: ReducedSystem, prices: Prices, report: Report, tolerance: float, fallbacks: bool
 ) -> Root:
     root, epsilon = find_root(system, prices, 25, report, tolerance), system.epsilon
-    if not root.converged and system.inexact:
-        system.inexact = False
+    if not root.converged and system.make_exact():
         root = find_root(system, prices, 25, report, tolerance)
     if root.converged or not fallbacks:
         return root

@@ -206,6 +206,11 @@ class ReducedSystem:
         tolerance = 0.0 if exacting else _MOST_INNER_TOLERANCE * min(distance, 1.0)
         self._inner_tolerance = max(tolerance, _LEAST_INNER_TOLERANCE)
 
+    def make_exact(self) -> bool:
+        """Returns whether that changed anything."""
+        was_inexact, self.inexact = self.inexact, False
+        return was_inexact
+
     def over_blocks(self, work: Callable[[TraderBlock], _Result]) -> Iterator[_Result]:
         return map_blocks(work, self.blocks)
 
