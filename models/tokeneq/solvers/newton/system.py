@@ -133,7 +133,7 @@ class ReducedSystem:
         pairs = markets[0].endowments.size
         work = pairs * (_PASSES_FOR_SUBSTITUTES if self.has_substitutes else 1)
         flat = not all(block.tree.branches for block in self.blocks)
-        self.inexact = pairs * periods >= PAIRS_FOR_INEXACT_SOLVES
+        self.inexact: bool = pairs * periods >= PAIRS_FOR_INEXACT_SOLVES
         self.compiled = saving is Saving.NONE and flat and work >= PAIRS_WORTH_COMPILING
         self._inner_tolerance = _LEAST_INNER_TOLERANCE
 
