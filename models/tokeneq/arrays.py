@@ -1,5 +1,6 @@
 """Array types, and work on blocks of traders."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -25,6 +26,7 @@ _Summary = TypeVar("_Summary")
 
 ROUNDING = 1e-12  # a relative difference this small may be floating point's, and counts as none
 BLOCK_CELLS = 1 << 16  # temporaries of this size stay in the processor's cache
+FEW_GOODS = 300  # up to this many, a table of goods by goods is small
 _BLOCKS_WORTH_THREADS = 8
 _LARGEST_REUSED_BYTES = 32_000_000
 
@@ -45,23 +47,26 @@ def of_the_others(combine: np.ufunc, values: Floats, neutral: float, axis: int) 
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools(has_scipy: bool) -> Any:
+    """SciPy brings a BLAS of its own, which is seen only once it is loaded."""
     return ThreadpoolController()
 
 
 def one_blas_thread() -> Any:
     """A context. BLAS threads spin while they wait, and so fight ours for the same cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
-def map_blocks(work: Callable[[_Block], _Summary], blocks: Sequence[_Block]) -> Iterator[_Summary]:
-    """Run `work` on each block, on every core when there are many. Results come in order."""
+def map_blocks(
+    work: Callable[[_Block], _Summary], blocks: Sequence[_Block], large: bool = False
+) -> Iterator[_Summary]:
+    """Run `work` on each block, on every core if they are many or `large`. Results are in order."""
 
     def in_time(block: _Block) -> _Summary:
         check_time()
         return work(block)
 
-    if len(blocks) < _BLOCKS_WORTH_THREADS:
+    if len(blocks) < (2 if large else _BLOCKS_WORTH_THREADS):
         yield from map(in_time, blocks)
         return
     # Once glibc has freed a block this large, it stops handing smaller ones back after each use.

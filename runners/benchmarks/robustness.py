@@ -1,4 +1,4 @@
-"""The share of small, hard economies that each method solves, with every answer audited."""
+"""The share of hard economies that each method solves, with every answer audited."""
 
 import re
 import time
@@ -15,6 +15,7 @@ from benchmarks.audit import audit
 from benchmarks.crossed import planted_economy, unplanted_economy
 from benchmarks.economies import hard_economy
 from benchmarks.measure import goal
+from benchmarks.wide_economies import planted_wide_economy
 from tokeneq.solvers.attempts import Search, checked_attempt
 from tokeneq.solvers.methods import BY_NAME, METHODS
 
@@ -22,8 +23,10 @@ KINDS: dict[str, tuple[Callable[[int], tokeneq.Economy], int]] = {
     "planted": (lambda seed: planted_economy(seed)[0], 2000),
     "unplanted": (unplanted_economy, 200),
     "hard-ces": (hard_economy, 300),
+    "many-goods": (lambda seed: planted_wide_economy(seed)[0], 200),
 }
-_GOALS = {"auto": 99.9, "ipopt": 99.0}  # % of the planted economies
+# The % to be solved, of those that are known to have an equilibrium.
+_GOALS = {"planted": {"auto": 99.9, "ipopt": 99.0}, "many-goods": {"auto": 99.0}}
 
 
 class Finding(NamedTuple):
@@ -52,7 +55,7 @@ def trial(kind: str, seed: int, method: str, limit: float = np.inf) -> Finding:
         faults = audit(economy, result.outcome)
         verdict, detail = ("wrong", ", ".join(faults)) if faults else ("solved", result.found_by)
     except tokeneq.NoMonetaryEquilibrium as error:
-        refuted = kind == "planted" or _has_equilibrium_after_all(economy)
+        refuted = kind in _GOALS or _has_equilibrium_after_all(economy)
         verdict, detail = "wrong" if refuted else "proved", str(error)
     except tokeneq.EquilibriumNotFound as error:
         verdict, detail = "not found", f"({error.cause}) " + str(error).partition(". ")[2]
@@ -103,8 +106,8 @@ def main(
     jobs: int,
     seeds: tuple[int, ...],
 ) -> None:
-    chosen = list(methods or _GOALS)
     for kind in kinds or KINDS:
+        chosen = list(methods or _GOALS.get(kind, _GOALS["planted"]))
         tried = seeds or range(first_seed, first_seed + (count or KINDS[kind][1]))
         work = (delayed(_trials)(kind, seed, chosen, time_limit) for seed in tried)
         rows = []
@@ -121,9 +124,9 @@ def main(
             )
             _show_steps([row[method] for row in rows], kind == "unplanted")
             goal(f"{kind}, {method}: wrong answers", verdicts["wrong"], at_most=0)
-            if kind == "planted" and method in _GOALS:
+            if method in _GOALS.get(kind, ()):
                 share = 100 * verdicts["solved"] / len(rows)
-                goal(f"{kind}, {method}: % solved", share, at_least=_GOALS[method])
+                goal(f"{kind}, {method}: % solved", share, at_least=_GOALS[kind][method])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from benchmarks.audit import audit
 from tokeneq import Economy, EquilibriumNotFound, solve
 from tokeneq.arrays import map_blocks
 from tokeneq.solvers.attempts import Search
-from tokeneq.time_limits import time_limit
+from tokeneq.solvers.newton.linear_solver import _dense_lu
+from tokeneq.time_limits import OutOfTime, enforcing, limit_from_now, time_limit
 
 NESTED = Economy(
     [[50, 40, 50], [40, 50, 60]], nest=["fruit", "fruit", None], nests={"fruit": 3},
@@ -113,11 +114,10 @@ def test_a_limit_interrupts_the_first_step_of_a_large_economy(method, readings):
     assert not any(stage.startswith(("Newton step", "handing")) for stage in stages)
 
 
-@pytest.mark.parametrize("method", ["ipopt", "newton"])
-def test_dense_work_that_cannot_end_in_time_is_not_begun(method, monkeypatch):
-    monkeypatch.setattr("tokeneq.solvers.memory.available_bytes", lambda: 1e18)
-    error = failure(tokeneq.generate_economy(2, 400_000), method, time_limit=20)
-    assert "leaves too little for the next step" in str(error)
+def test_dense_work_that_cannot_end_in_time_is_not_begun():
+    with pytest.raises(OutOfTime) as error, enforcing(limit_from_now(20)):
+        _dense_lu(np.broadcast_to(1.0, (400_000, 400_000)))
+    assert "leaves too little for the next step" in str(error.value)
 
 
 def test_one_limit_holds_for_every_search_inside_it_and_for_nothing_else(readings):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tokeneq
-from tokeneq.solvers.newton import jacobian
+from tokeneq.solvers.newton import jacobian, linear_solver
 from tokeneq.solvers.newton import system as system_module
 from tokeneq.solvers.newton.guesses import first_guess, sampled_guess
 from tokeneq.solvers.newton.iterate import find_root
@@ -83,16 +83,28 @@ def test_the_tangent_is_the_slope_of_the_path(policy):
     assert_allclose(slope, effect.goods, atol=2e-3 * effect.size)
 
 
-@pytest.mark.parametrize("policy", list(POLICIES)[1:])
-def test_gmres_gives_the_step_of_the_written_out_matrix(policy, monkeypatch):
-    point = awkward_point(3, policy)
-    errors = point.excess, point.tokens.gaps, point.prices.tokens
-    direct = NewtonSystem(point).step(*errors)
-    monkeypatch.setattr(jacobian, "_MOST_UNKNOWNS_FOR_LU", 0)
-    monkeypatch.setattr(jacobian, "_MOST_UNKNOWNS_IF_GMRES_FAILS", 0)
-    iterated = NewtonSystem(point).step(*errors)
-    assert_allclose(iterated.goods, direct.goods, atol=1e-6 * direct.size)
-    assert_allclose(iterated.tokens, direct.tokens, atol=1e-6 * direct.size)
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},  # the goods' side, multiplied out from the start
+        {"FEW_GOODS": 0},  # the same from factors, with small blocks for the nests
+        {"FEW_GOODS": 0, "_MOST_IN_A_NEST_MULTIPLIED_OUT": 0},
+    ],
+)
+def test_gmres_gives_the_step_of_the_written_out_matrix(policy, limits, monkeypatch):
+    def step():
+        point = awkward_point(3, policy)
+        return NewtonSystem(point).step(point.excess, point.tokens.gaps, point.prices.tokens)
+
+    direct = step()
+    for name, value in limits.items():
+        monkeypatch.setattr(jacobian, name, value)
+    monkeypatch.setattr(linear_solver, "_MOST_UNKNOWNS_FOR_LU", 0)
+    monkeypatch.setattr(linear_solver, "_MOST_UNKNOWNS_IF_GMRES_FAILS", 0)
+    monkeypatch.setattr(linear_solver, "_MOST_TOLERANCE", 0)
+    assert_allclose(step().goods, direct.goods, atol=1e-6 * direct.size)
+    assert_allclose(step().tokens, direct.tokens, atol=1e-6 * direct.size)
 
 
 def test_a_start_from_a_sample_is_nearer_than_the_first_guess():

@@ -64,7 +64,7 @@ def test_a_mechanism_within_an_attempt(mechanism, stand_in, seed, method, step, 
     [
         ("iterate._move_to_kinks", lambda point: point, 400026),
         ("iterate._MOST_SHORTENING", 0, 400005),
-        ("stages._RETREATS", 0, 400019),
+        ("stages._RETREATS", 0, 400026),
         ("stages._LARGEST_PREDICTION", 0, 400044),
         ("stages._by_continuation", nothing, 400020),
     ],

@@ -30,9 +30,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
-from scipy.stats import qmc
 
-from tokeneq.arrays import Floats, row_blocks
+from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.allocation import html_tables
@@ -42,7 +41,7 @@ from tokeneq.equilibrium.valuations import untraded_goods
 from tokeneq.errors import InputError
 from tokeneq.solvers import memory
 from tokeneq.solvers.attempts import Options, Search, checked_attempt
-from tokeneq.solvers.ipopt.tangent import Singular, Tangent
+from tokeneq.solvers.ipopt.tangent import MOST_PRICES_DIFFERENTIATED, Singular, Tangent
 from tokeneq.solvers.methods import BY_NAME, needs_no_model
 from tokeneq.solvers.newton.guesses import given_prices
 from tokeneq.solvers.newton.system import ReducedSystem
@@ -104,7 +103,8 @@ class Equilibria(Sequence[Equilibrium]):
         """By equilibrium, from 1: `stable`, `index`, `price_level` and `max_residual`.
 
         `stable` says whether prices that rise with excess demand return to it from nearby. The
-        `index` is +1 or -1. Both are blank where demand has no slope, and with several periods.
+        `index` is +1 or -1. Both are blank where demand has no slope, with several periods, and
+        above 2,000 goods.
         """
         columns = {
             "stable": pd.array([one.stable for one in self.stabilities], dtype="boolean"),
@@ -132,6 +132,8 @@ class Equilibria(Sequence[Equilibrium]):
 
     @cached_property
     def _why_no_test(self) -> str | None:
+        if self.found[0].economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
+            return f"stability and the index need at most {MOST_PRICES_DIFFERENTIATED:,} goods"
         if self.index_sum is None:
             return (
                 "not every equilibrium has an index. There is none with several periods, or where "
@@ -308,6 +310,8 @@ def _starting_prices(found: list[Equilibrium], seed: int) -> Iterator[tuple[Floa
 
     Each says whether to stay close to it. From afar, price adjustment leads to a stable one.
     """
+    from scipy.stats import qmc  # slow to import, and every solve command loads this module
+
     cold = rough_outcome(found[0].economy, None, 0).prices
     points = chain.from_iterable(map(qmc.LatinHypercube(cold.size, seed=seed).random, repeat(30)))
     halved: set[tuple[int, int]] = set()
@@ -360,6 +364,8 @@ def stability(result: Equilibrium) -> Stability:
     # With an endless hoard, one period's demand is not a function of its prices.
     if economy.has_periods or result.outcome.hoards.any() or not memory.fits(economy, "ipopt"):
         return _NO_STABILITY
+    if economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
+        return _NO_STABILITY
     try:
         with np.errstate(all="ignore"):
             jacobian = Tangent(result).excess_demand_jacobian()
@@ -371,7 +377,8 @@ def stability(result: Equilibrium) -> Stability:
 def quick_stability(result: Equilibrium) -> Stability:
     """As `stability`, from the Newton method's Jacobian wherever demand has one."""
     economy, outcome = result.economy, result.outcome
-    if economy.is_dated or not (economy.markets[0].unique_demand and needs_no_model(economy)):
+    has_jacobian = economy.markets[0].unique_demand and needs_no_model(economy)
+    if economy.is_dated or not has_jacobian or economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
         return stability(result)
     [(_, system)], prices = ReducedSystem.of(economy), outcome.prices[0]
     system.inexact = False
@@ -427,7 +434,7 @@ def why_indices_need_not_sum(economy: Economy) -> str | None:
 def _no_good_can_be_free(market: Market, spare: Floats) -> bool:
     """Whether any goods that became free would be wanted without limit by an owner of others."""
     keen = np.zeros(market.shape, dtype=bool)
-    for block in row_blocks(*market.shape):
+    for block in market.blocks:
         for family, rows, tastes in market.by_family(block):
             keen[block][rows] = family.never_enough(tastes)
     owns, keen = (csr_array(table[:, market.wanted]) for table in (spare > 0, keen))

@@ -37,7 +37,7 @@ from tokeneq.equilibrium.valuations import (
     money_ranges,
 )
 from tokeneq.errors import InputError
-from tokeneq.solvers.ipopt.tangent import Response, Singular, Tangent
+from tokeneq.solvers.ipopt.tangent import MOST_PRICES_DIFFERENTIATED, Response, Singular, Tangent
 from tokeneq.solvers.memory import available_bytes
 
 _Kink = tuple[int, str, str, str, float]  # the period, trader, good, change and distance
@@ -106,7 +106,8 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
         Derivatives and elasticities, with a row for each parameter.
 
     Raises:
-        InputError: The equilibrium has no derivatives, or they would not fit in memory.
+        InputError: The equilibrium has no derivatives, there are over 2,000 prices, or the
+            derivatives would not fit in memory.
 
     Examples:
         1% more tokens raise prices by 1%, and a tax rate that is 1% higher lowers them.
@@ -118,6 +119,12 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
     """
     economy, outcome = result.economy, result.outcome
     periods, traders, goods = economy.shape
+    if periods * goods > MOST_PRICES_DIFFERENTIATED:
+        raise InputError(
+            f"Derivatives are found for at most {MOST_PRICES_DIFFERENTIATED:,} prices, as each "
+            f"answers every endowment, and this economy has {periods * goods:,}. Merge goods, or "
+            "sweep the parameter."
+        )
     entries = periods * traders * goods * (traders + periods * goods)
     if (needed := _BYTES_PER_ENTRY * entries) > available_bytes():
         raise InputError(

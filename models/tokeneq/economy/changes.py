@@ -11,7 +11,7 @@ import pandas as pd
 from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.labelled import Axes, Axis
-from tokeneq.economy.nests import nest_names, read_nests
+from tokeneq.economy.nests import nest_names, places_of, read_nests
 from tokeneq.economy.schema import COLUMNS, EXCEPTIONS_TO, GOOD, TRADER
 
 _UNNAMED = object()
@@ -117,8 +117,9 @@ def _nest_elasticities(goods: Axis, before: Mapping[str, Any], nest: Any, change
             as_it_was = was == now and pd.isna(old)
             new = np.nan if now is None or as_it_was else of_nest.get(now, old)
         stated.append(new)
-    for name in of_nest.keys() & set(nests):
-        members = [good for good, now in enumerate(nests) if now == name]
+    goods_in = places_of(nests)
+    for name in of_nest.keys() & goods_in.keys():
+        members = goods_in[name]
         if all(named[good] is _UNNAMED and pd.isna(stated[good]) for good in members):
             stated[members[0]] = of_nest[name]
     return stated

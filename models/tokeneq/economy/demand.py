@@ -28,7 +28,7 @@ Rows that share a budget form a pool: all of a trader's periods with loans, or t
 joins. Their scales differ by known shifts, so one root still solves the pool.
 
 **Roots.** Both equations are increasing and piecewise smooth, and have known brackets. All rows are
-solved together by Newton's method safeguarded by bisection (`_find_roots`). A budget's last digits
+solved together by Newton's method safeguarded by bisection (`find_roots`). A budget's last digits
 are then balanced on the trades themselves.
 """
 
@@ -37,7 +37,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Indices
+from tokeneq.arrays import FEW_GOODS, Flags, Floats, Indices
 
 _BALANCED = 1e-12  # of turnover
 _MOST_CORRECTIONS = 20  # of a budget; each gains up to 16 digits
@@ -119,9 +119,9 @@ def best_holdings(
     """
     priced = selling > 0
     prices = np.where(priced, selling, 1.0)[:, None]
-    worth = np.multiply(endowments.T, selling[:, None], order="C")
+    worth = goods_by_rows(endowments) * selling[:, None]
     with np.errstate(all="ignore"):
-        wedges = np.where(priced, buying / selling - 1, 0.0)
+        wedges = np.where(priced, buying / selling - 1, 0.0)[:, None]
         budgets = Budgets(Demand(tree, np.log(prices), worth, wedges), money)
         budgets.balance(np.arange(len(money)), None)
         holdings, trades = quantities(budgets.plan(), prices, endowments.T)
@@ -148,6 +148,8 @@ class Spending(NamedTuple):
 class Demand:
     """`values` and `growth` hold each row's holdings and d holdings / d scale, as last spent.
 
+    Like the prices, `wedges` may differ by row, if there are no nests.
+
     With a `tolerance` the solve is inexact: it ends once a step that short would finish it. That
     step is then taken as if no trader changed sides on the way, so sums are off by its square.
     """
@@ -163,7 +165,7 @@ class Demand:
         self._nests = [
             _NestDemand(one, log_prices, worth, log_markups, tolerance) for one in tree.branches
         ]
-        self._log_markups = log_markups[tree.goods, None]
+        self._log_markups = log_markups[tree.goods]
         prices, markups = log_prices[tree.goods], self._log_markups
         goods = len(prices)
         if self._nests:
@@ -195,7 +197,7 @@ class Demand:
         values = growth = _clipped(
             worth[self._goods],
             _columns(self._log_kept, rows) + scales,
-            self._log_markups * _columns(self.elasticities, rows),
+            _columns(self._log_markups, rows) * _columns(self.elasticities, rows),
         )
         if self._nests:
             unnested, (values, growth) = values, np.empty((2, *worth.shape))
@@ -209,10 +211,10 @@ class Demand:
             self.values[:, rows] = values
             if self._nests:
                 self.growth[:, rows] = growth
-        trades, markups = values - worth, 1 + self.wedges
-        slope = markups @ (growth * (trades > 0)) + np.einsum("jr,jr->r", growth, trades < 0)
+        trades, markups = values - worth, 1 + _columns(self.wedges, rows)
+        slope = weighted(markups, growth * (trades > 0)) + np.einsum("jr,jr->r", growth, trades < 0)
         sales = -np.minimum(trades, 0.0).sum(axis=0)
-        purchases = markups @ np.maximum(trades, 0.0, out=trades)
+        purchases = weighted(markups, np.maximum(trades, 0.0, out=trades))
         return Spending(purchases - sales, purchases + sales, slope)
 
     def log_valuations(self, scales: Floats, log_values: Floats) -> Floats:
@@ -222,6 +224,12 @@ class Demand:
         for nest in self._nests:
             nest.log_valuations(table, log_values)
         return table
+
+    def curves(self, scales: Floats) -> Iterator[tuple[Indices | slice, Floats, Floats]]:
+        """For each level: its own goods, the log value that a seller keeps, and the elasticity."""
+        yield self._goods, self._log_kept + scales, self.elasticities
+        for nest in self.nests():
+            yield nest.goods, nest._log_kept + nest._scales, nest._elasticities
 
     def by_member(self, values: Floats) -> Floats:
         """A table by good, added up for each member of the tree."""
@@ -256,7 +264,7 @@ class _NestDemand:
         self.goods, self.all_goods = branch.goods, branch.all_goods
         self._elasticities = np.maximum(branch.elasticities, _LEAST_ELASTICITY)
         self._powers = 1 - branch.elasticities
-        self._worth, self._log_markups = worth[self.goods], log_markups[self.goods, None]
+        self._worth, self._log_markups = worth[self.goods], log_markups[self.goods]
         self.nests = [
             _NestDemand(one, log_prices, worth, log_markups, tolerance) for one in branch.branches
         ]
@@ -336,7 +344,7 @@ class _NestDemand:
         """Find the nest's scale at these outer scales. Returns π and its slope in them."""
         markups, markup_slopes = np.empty((2, len(self._outer)))
 
-        def measure(some: Indices, scales: Floats) -> _NewtonStep:
+        def measure(some: Indices, scales: Floats) -> RootStep:
             markup, slope = self._markup(some, scales)
             gaps = _columns(self._gaps, some)
             steepness = np.maximum(1 + gaps * slope, 1e-12)
@@ -346,14 +354,14 @@ class _NestDemand:
             last = step.clip(-self._solved, self._solved)
             self._scales[some], self._slopes[some] = scales + last, steepness
             markups[some], markup_slopes[some] = markup + slope * last, slope / steepness
-            return _NewtonStep(step, steepness, solved | np.isnan(step))
+            return RootStep(step, steepness, solved | np.isnan(step))
 
         start = self._scales[rows] + (outer - self._outer[rows]) / self._slopes[rows]
         self._outer[rows] = outer
         far = outer - self._gaps[rows] * self.highest_markup[rows]
         margin = 1e-9 + 1e-15 * np.abs(outer)
         low, high = np.minimum(outer, far) - margin, np.maximum(outer, far) + margin
-        _find_roots(measure, rows, start, low, high, self._between)
+        find_roots(measure, rows, start, low, high, self._between)
         return markups[rows], markup_slopes[rows]
 
     def _between(self, rows: Indices, low: Floats, high: Floats) -> Floats:
@@ -459,9 +467,9 @@ class Budgets:
         self.unmet = np.zeros(len(money))  # the cost of the subsistence that a plan goes without
         worth, wedges = demand.worth, demand.wedges
         self._least_wealth = money + worth.sum(axis=0)
-        self.wealth: Floats = self._least_wealth + wedges @ worth  # at buying prices
+        self.wealth: Floats = self._least_wealth + weighted(wedges, worth)  # at buying prices
         if demand.has_needs:  # what is lacking for subsistence must be bought, with its tax
-            self._least_wealth += wedges @ np.minimum(worth, 0.0)
+            self._least_wealth += weighted(wedges, np.minimum(worth, 0.0))
         self._reach = np.maximum(demand.elasticities, 1.0) * np.log1p(wedges.max())
 
     def balance(self, rows: Indices, guess: Floats | None) -> None:
@@ -473,7 +481,7 @@ class Budgets:
             shifts -= pools.largest(shifts, rows)
             offsets[rows] = np.fmax(shifts - pools.log_sums(shifts, rows), NOTHING)
 
-        def measure(some: Indices, levels: Floats) -> _NewtonStep:
+        def measure(some: Indices, levels: Floats) -> RootStep:
             self.scales[some] = scales = levels + offsets[some]
             spent = self.demand.spend(some, scales)
             for whole, part in zip(spending, spent, strict=True):
@@ -485,7 +493,7 @@ class Budgets:
             precision = _BALANCED + 4e-15 * self._reach[some]
             allowed = precision * spent.turnover + self.demand.tolerance * spent.slope
             unsolved = np.abs(left) > pools.sums(allowed, some)
-            return _NewtonStep(step, slope, ~unsolved)
+            return RootStep(step, slope, ~unsolved)
 
         least = pools.sums(self._least_wealth[rows], rows)
         able = least > 0
@@ -494,7 +502,7 @@ class Budgets:
         start = high - self._reach[rows].clip(max=0.2) / 2
         if guess is not None:
             start = np.fmin(pools.log_sums(guess[rows], rows), high)
-        _find_roots(measure, rows, start, low, high)
+        find_roots(measure, rows, start, low, high)
 
     def plan(self) -> Plan:
         plan = self._balanced_plan()
@@ -510,7 +518,7 @@ class Budgets:
         if not (deficits > 0).any():
             return plan
         lacking = np.maximum(-demand.worth, 0.0) * (deficits > 0)
-        costs = (1 + demand.wedges) @ lacking
+        costs = weighted(1 + demand.wedges, lacking)
         rationed = pools.sums(costs) > 0
         cuts = np.where(rationed, np.minimum(deficits / pools.sums(costs), 1.0), 0.0)
         self.unmet = cuts * costs
@@ -553,14 +561,28 @@ class Budgets:
             change = np.where(idle[rows] & traces, -trades[:, rows], change)
             plan.values[:, rows] += change
             trades[:, rows] += change
-            paid = trades[:, rows] * (1 + demand.wedges[:, None] * buys[:, rows])
+            paid = trades[:, rows] * (1 + _columns(demand.wedges, rows) * buys[:, rows])
             net[rows], turnover[rows] = paid.sum(axis=0), np.abs(paid).sum(axis=0)
         return plan
 
 
+def goods_by_rows(table: Floats) -> Floats:
+    """The transpose. Its longer side is laid out in order, as NumPy is slow along a short one."""
+    rows, goods = table.shape
+    return table.T if goods > max(rows, FEW_GOODS) else np.ascontiguousarray(table.T)
+
+
+def weighted(weights: Floats, table: Floats) -> Floats:
+    """Each row's sum over goods. The weights are a column for all rows, or a table."""
+    one = weights.shape[1] == 1
+    return np.asarray(weights[:, 0] @ table if one else np.einsum("jr,jr->r", weights, table))
+
+
 def _columns(table: Floats, rows: Indices) -> Floats:
-    """Some rows of a table that is goods by rows."""
-    return table if len(rows) == table.shape[-1] else table.take(rows, axis=-1)
+    """Some rows of a table that is goods by rows, or that has one column for all."""
+    if table.shape[-1] in (1, len(rows)):
+        return table
+    return table.take(rows, axis=-1) if table.flags.c_contiguous else table.T[rows].T
 
 
 def _clipped(worth: Floats, log_kept: Floats, log_gaps: Floats) -> Floats:
@@ -572,14 +594,14 @@ def _clipped(worth: Floats, log_kept: Floats, log_gaps: Floats) -> Floats:
 # Roots.
 
 
-class _NewtonStep(NamedTuple):
+class RootStep(NamedTuple):
     step: Floats  # Newton's; infinite where the function is flat
     steepness: Floats
     solved: Flags
 
 
-def _find_roots(
-    measure: Callable[[Indices, Floats], _NewtonStep],
+def find_roots(
+    measure: Callable[[Indices, Floats], RootStep],
     rows: Indices,
     start: Floats,
     low: Floats,

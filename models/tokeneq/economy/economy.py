@@ -224,6 +224,7 @@ class Economy:
             numeraire=validation.numeraire_place(self.policy.numeraire, goods, tokens),
             subsistence=self._subsistence,
             nest_elasticities=self.nests.by_trader if self.nests else None,
+            nest_count=len(self.nests.members) if self.nests else 0,
         )
         markets, missed = markets_by_period(stated, self.token_path)
         if faults := [

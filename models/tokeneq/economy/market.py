@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Indices, Rows, map_blocks, row_blocks
+from tokeneq.arrays import BLOCK_CELLS, Flags, Floats, Indices, Rows, map_blocks, row_blocks
 from tokeneq.economy.utilities.base import NOT_ALIVE, Tastes, Utility
+
+_CELLS_FOR_A_NEST = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,20 @@ class Market:
     numeraire: int | None = None  # the good in which prices and transfers are counted
     subsistence: Floats | None = None  # None if nobody ever needs anything
     nest_elasticities: Floats | None = None  # traders by nests; None if nobody has their own
+    nest_count: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.endowments.shape[0], self.endowments.shape[1]
+
+    @property
+    def block_rows(self) -> int:
+        """How many traders are worked on at once. Each nest takes its own steps."""
+        return max(max(BLOCK_CELLS, _CELLS_FOR_A_NEST * self.nest_count) // self.shape[1], 1)
+
+    @property
+    def blocks(self) -> list[slice]:
+        return row_blocks(self.shape[0], 1, self.block_rows)
 
     @property
     def alive(self) -> Flags:
@@ -73,7 +85,7 @@ class Market:
         if all(family.insatiable for family in self.families):
             return self.counts @ self.weights > 0
         scarce = np.zeros(self.shape[1], dtype=bool)
-        for block in row_blocks(*self.shape):
+        for block in self.blocks:
             for family, _, tastes in self.by_family(block):
                 scarce |= family.never_enough(tastes).any(axis=0)
         return scarce
@@ -186,7 +198,7 @@ class Market:
 
     def each_block(self, work: Callable[[slice], None]) -> None:
         """Run `work` on all blocks of traders, on every core if that pays."""
-        list((map_blocks if self.thread_safe else map)(work, row_blocks(*self.shape)))
+        list((map_blocks if self.thread_safe else map)(work, self.blocks))
 
     def utilities(self, holdings: Floats) -> Floats:
         """Each trader's utility from these holdings."""

@@ -129,7 +129,7 @@ def folded(text: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1 << 17)
 def _parts(heading: str) -> tuple[str, bool]:
     if heading.startswith("'"):  # marked as a plain name
         return "", False

@@ -5,7 +5,7 @@ that changes can be laid over it. Joined with each good's `nest` and `nest_elast
 `Nests` that utilities use.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -42,8 +42,11 @@ class Nests(Pair):
 
     def inside(self, nest: int) -> list[int]:
         """The nests that are directly in this one, or at the TOP."""
-        parents = self.parents or (TOP,) * len(self.members)
-        return [inner for inner, parent in enumerate(parents) if parent == nest]
+        return self._inside.get(nest, [])
+
+    @cached_property
+    def _inside(self) -> dict[int, list[int]]:
+        return places_of(self.parents or (TOP,) * len(self.members))
 
     def alone(self, goods: int) -> Indices:
         """Of so many goods, those in no nest."""
@@ -124,9 +127,9 @@ class NestTable:
 
     def joined(self, nest_of: Sequence[str | None], of_goods: Floats) -> Nests | None:
         """With each good's `nest` and `nest_elasticity`. None if there are no nests."""
-        labels = np.array(nest_of, dtype=object)
+        goods_in = places_of(nest_of)
         names = list(dict.fromkeys([*filter(None, nest_of), *self.names]))
-        members = [np.flatnonzero(labels == name) for name in names]
+        members = [np.array(goods_in.get(name, []), dtype=np.intp) for name in names]
         faults, elasticities = list(self._faults_of_shape(nest_of, names)), []
         if not np.isnan(of_goods[[name is None for name in nest_of]]).all():
             faults.append("nest_elasticity is given for a good that is in no nest.")
@@ -162,14 +165,14 @@ class NestTable:
 
     def _faults_of_shape(self, nest_of: Sequence[str | None], names: list[str]) -> Iterator[str]:
         used = {outer for name in set(nest_of) for outer in self._outwards(name)}
-        circles = set()
+        circles, known = set(), set(names)
         for name in names:
             parent, chain = self.parents.get(name), self._outwards(name)
-            if parent is not None and parent not in names:
+            if parent is not None and parent not in known:
                 yield (
                     f"nests: {name!r} is in {parent!r}, which is no nest. Give {parent!r} a row, "
                     "or leave the parent empty for a nest at the top."
-                    + suggestion(parent, set(names) - {name})
+                    + suggestion(parent, known - {name})
                 )
             elif self.parents.get(chain[-1]) == name:
                 if frozenset(chain) not in circles:
@@ -183,6 +186,13 @@ class NestTable:
                     f"nests: there is no good in {name!r}, or in any nest inside it. A good joins "
                     "a nest by its `nest`, in the goods table." + suggestion(name, used)
                 )
+
+
+def places_of(labels: Iterable[Any]) -> dict[Any, list[int]]:
+    places: dict[Any, list[int]] = {}
+    for place, label in enumerate(labels):
+        places.setdefault(label, []).append(place)
+    return places
 
 
 def nest_names(goods: Axis, source: Any) -> list[str | None]:
@@ -261,10 +271,11 @@ def _from_frame(frame: pd.DataFrame, traders: Axis) -> NestTable:
         raise InputError("nests: every row needs the name of its nest.")
     values, shared = _elasticities(frame["elasticity"], nests, owners), pd.isna(owners)
     parent_of, elasticities, own, faults = {}, {}, {}, []
-    for name in dict.fromkeys(nests.tolist()):
-        rows = nests == name
-        places = set(parents[rows & (shared | pd.notna(parents))])
-        if (rows & shared).sum() > 1:
+    for name, numbers in places_of(nests.tolist()).items():
+        rows = np.array(numbers)
+        common, stated = shared[rows], ~np.isnan(values[rows])
+        places = set(parents[rows[common | pd.notna(parents[rows])]])
+        if common.sum() > 1:
             faults.append(f"nests: the nest {name!r} is given twice. It can be in only one other.")
         elif len(places) > 1:
             faults.append(
@@ -272,9 +283,9 @@ def _from_frame(frame: pd.DataFrame, traders: Axis) -> NestTable:
                 "own elasticities, but all group the goods in the same way."
             )
         parent_of[name] = next(iter(places), None)
-        for value in values[rows & shared & ~np.isnan(values)].tolist():
+        for value in values[rows[common & stated]].tolist():
             elasticities[name] = value
-        if (personal := rows & ~shared & ~np.isnan(values)).any():
+        if (personal := rows[~common & stated]).size:
             where = f"nests, in {name!r}"
             own[name] = np.full(traders.size, np.nan)
             who = traders.places(Axis.named("trader", owners[personal].tolist(), where), where)

@@ -114,7 +114,7 @@ class Allocation:
         markets = self.economy.markets
         sales, purchases, tax = np.empty((3, *self.outcome.hoards.shape))
         for period, (market, prices) in enumerate(zip(markets, self.outcome.prices, strict=True)):
-            for block in row_blocks(*market.shape):
+            for block in market.blocks:
                 trades = self.outcome.trades[period, block]
                 bought, sold = np.maximum(trades, 0.0), np.maximum(-trades, 0.0)
                 sales[period, block], purchases[period, block] = sold @ prices, bought @ prices

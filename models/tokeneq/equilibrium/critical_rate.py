@@ -12,6 +12,9 @@ others, c is found for each strongly connected component, and the holder of toke
 the least decides.
 """
 
+from bisect import bisect_left
+from typing import Any
+
 import numpy as np
 
 from tokeneq.arrays import ROUNDING, Flags, Floats, Indices, map_blocks, row_blocks
@@ -19,6 +22,7 @@ from tokeneq.economy.market import Market
 from tokeneq.time_limits import check_time
 
 _FIRST_TRADERS = 64
+_MOST_GOODS_JOINED_DIRECTLY = 1000
 # In logs. A linear trader may go on trading at a gain of exactly 0, so a loss must be clear.
 _CLEAR_LOSS = 1e-10
 
@@ -55,25 +59,48 @@ def _weakest_holders_gain(market: Market, log_taxes: Floats, taxed: Flags, enoug
     if owns.all() and wants.all():
         to_buy = marginals - log_taxes if log_taxes.any() else marginals
         return best_cycle_mean(to_buy, marginals, enough)
-    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.csgraph import connected_components, dijkstra
 
     marginals[lacks] = np.inf
-    blocks = row_blocks(*market.shape)
-    leads_to = np.zeros((market.shape[1],) * 2, dtype=bool)
-    for block in row_blocks(*market.shape, cells=1 << 20):
-        leads_to |= owns[block].T.astype(np.float32) @ wants[block].astype(np.float32) > 0
-    _, component_of = connected_components(leads_to, connection="strong")
-    gains = np.zeros(len(component_of))
-    may_pay = (np.bincount(component_of) > 1) & (np.bincount(component_of, taxed) > 0)
-    for component in np.flatnonzero(may_pay):
-        goods = component_of == component
-        inside = np.ix_(owns[:, goods].any(axis=1) & wants[:, goods].any(axis=1), goods)
-        gains[goods] = _component_gain(marginals[inside], owns[inside], log_taxes[goods], enough)
-    while ((reach := np.maximum(gains, np.where(leads_to, gains, 0.0).max(axis=1))) > gains).any():
-        gains = reach
+    graph, count = _graph(owns, wants), market.shape[1]
+    component_of = connected_components(graph, connection="strong")[1][:count]
+    gains, order = np.zeros(count), np.argsort(component_of, kind="stable")
+    for goods in np.split(order, np.flatnonzero(np.diff(component_of[order])) + 1):
+        if len(goods) > 1 and taxed[goods].any():
+            inside: Any = ...  # no copies, in the usual case of one component
+            if len(goods) < count or not (owns.any(axis=1) & wants.any(axis=1)).all():
+                inside = np.ix_(owns[:, goods].any(axis=1) & wants[:, goods].any(axis=1), goods)
+            gains[goods] = _component_gain(
+                marginals[inside], owns[inside], log_taxes[goods], enough
+            )
     holders = market.money > ROUNDING * market.tokens if market.tokens_issued else market.alive
-    within_reach = (np.where(wants[block], gains, 0.0).max(axis=1) for block in blocks)
-    return float(np.concatenate(list(within_reach))[holders].min(initial=np.inf))
+    if not holders.any():
+        return np.inf
+
+    def is_beyond_someone(gain: float) -> bool:
+        if (gains >= gain).all():
+            return not wants[holders].any(axis=1).all()
+        distances = dijkstra(graph.T, indices=np.flatnonzero(gains >= gain), min_only=True)
+        return not wants[holders].any(axis=1, where=distances[:count] < np.inf).all()
+
+    levels = np.unique(gains[gains > 0]).tolist()
+    return float([0.0, *levels][bisect_left(levels, True, key=is_beyond_someone)])
+
+
+def _graph(owns: Flags, wants: Flags) -> Any:
+    """Each good leads to its owners, and they to what they want. The goods are the first nodes.
+
+    Where traders outnumber goods they are left out, and goods lead straight to each other.
+    """
+    from scipy.sparse import bmat, csr_array
+
+    traders, goods = owns.shape
+    if goods > min(traders, _MOST_GOODS_JOINED_DIRECTLY):
+        return bmat([[None, csr_array(owns).T], [csr_array(wants), None]], format="csr")
+    leads_to = np.zeros((goods, goods), dtype=bool)
+    for block in row_blocks(traders, goods, cells=1 << 20):
+        leads_to |= owns[block].T.astype(np.float32) @ wants[block].astype(np.float32) > 0
+    return csr_array(leads_to)
 
 
 def marginals_at_endowments(market: Market) -> Floats:
@@ -104,7 +131,10 @@ def best_cycle_mean(to_buy: Floats, to_sell: Floats, enough: float = np.inf) -> 
 
     Prices that support autarky at some mean prove it the best. They are found for a few traders,
     and those whom they would tempt most are added, so the whole table is read only a few times.
+    A cycle passes traders and goods in turn, so where goods are the more, the two change roles.
     """
+    if to_buy.shape[1] > max(len(to_buy), _FIRST_TRADERS):
+        to_buy, to_sell = np.ascontiguousarray(to_buy.T), np.ascontiguousarray(to_sell.T)
     blocks, goods = row_blocks(*to_buy.shape), np.arange(to_buy.shape[1])
     chosen = np.arange(min(len(to_buy), _FIRST_TRADERS))
     best, potential = 0.0, np.zeros(len(goods))

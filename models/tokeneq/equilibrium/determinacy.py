@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Indices, row_blocks
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import NO_BASKET
@@ -35,6 +35,7 @@ from tokeneq.formats import percent
 
 PINNED = -1  # in place of a group: the price is 0, or the tax fixes it
 _MOST_ENTRIES = 50_000  # in the linear programme; further traders are left where they are
+_MOST_GOODS_IN_BASKETS = 1000  # for a test of rank, whose time is cubic
 _MOST_OF_A_KIND = 5  # of notes
 
 
@@ -43,6 +44,7 @@ class Openings(NamedTuple):
 
     of_idle_goods: list[str]
     of_traded_goods: list[str]  # each of these shows that there are other equilibria
+    not_examined: list[str]
 
 
 def notes_on(economy: Economy, outcome: Outcome, openings: Openings) -> list[str]:
@@ -95,12 +97,12 @@ def _on_free_goods(economy: Economy, outcome: Outcome) -> Iterator[str]:
 
 
 def open_prices(economy: Economy, outcome: Outcome) -> Iterator[str]:
-    return chain(*openings_in(economy, outcome))
+    return chain(*openings_in(economy, outcome)[:2])
 
 
 def openings_in(economy: Economy, outcome: Outcome) -> Openings:
     if unmet := unmet_assumption(economy, "open prices"):
-        return Openings([f"Whether prices are determined was not examined, as {unmet}."], [])
+        return Openings([], [], [f"Whether prices are determined was not examined, as {unmet}."])
     groups = price_groups(economy, outcome)
     sizes = np.bincount(groups.ravel() - PINNED)[groups - PINNED]
     untraded = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
@@ -113,7 +115,7 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
         "Nobody trades {}, so its price is not unique: at any price in a range, nobody would want "
         "to buy or sell it. In Python, `price_bands` gives that range."
     )
-    openings = Openings(list(_about(economy, alone, band)), [])
+    openings = Openings(list(_about(economy, alone, band)), [], [])
     groups = np.where(movable & ~alone, groups, PINNED)
     traded = np.where(untraded, PINNED, groups)
     if economy.is_walrasian:
@@ -123,11 +125,19 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
         about_groups = _on_untaxed_groups(economy, groups)
         moves_trade = bool((traded != PINNED).any())
     (openings.of_traded_goods if moves_trade else openings.of_idle_goods).extend(about_groups)
-    openings.of_traded_goods.extend(_on_continua(economy, outcome))
+    periods = range(economy.shape[0])
+    only_in_baskets = np.array([_only_in_baskets(economy, outcome, now) for now in periods])
+    if (too_many := only_in_baskets.sum(axis=1) > _MOST_GOODS_IN_BASKETS).any():
+        only_in_baskets[too_many] = False
+        openings.not_examined.append(
+            f"Over {_MOST_GOODS_IN_BASKETS:,} priced goods are used only in fixed proportions, "
+            "which is too many to examine whether those proportions leave prices open."
+        )
+    openings.of_traded_goods.extend(_on_continua(economy, outcome, only_in_baskets))
     return openings
 
 
-def _on_continua(economy: Economy, outcome: Outcome) -> Iterator[str]:
+def _on_continua(economy: Economy, outcome: Outcome, only_in_baskets: Flags) -> Iterator[str]:
     """Prices that can move only together with the holdings."""
     if (owners := economy.never_spent(outcome.hoards)).any():
         yield (
@@ -141,7 +151,7 @@ def _on_continua(economy: Economy, outcome: Outcome) -> Iterator[str]:
             "about the period in which they trade. Their choice decides when the tax is paid, and "
             "so what tokens are worth in each period."
         )
-    rigid = [_goods_in_fixed_proportions(economy, outcome, t) for t in range(economy.shape[0])]
+    rigid = list(map(_in_fixed_proportions, economy.markets, outcome.holdings, only_in_baskets))
     yield from _about(
         economy,
         np.array(rigid),
@@ -256,7 +266,7 @@ def _trade_joins_everything(economy: Economy, outcome: Outcome) -> bool:
         priced, reached = prices > 0, np.zeros(len(prices), dtype=bool)
         if not economy.policy.loans:
             joined[:] = False
-        for block in row_blocks(*market.shape):
+        for block in market.blocks:
             traded = (trades[block] != 0) & priced
             if not economy.is_walrasian:
                 reached |= traded.any(axis=0) & (market.wedges > 0)
@@ -287,7 +297,7 @@ def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
     for period, terms in enumerate(log_prices_of(economy, outcome)):
         market, priced = economy.markets[period], outcome.prices[period] > 0
         holdings, trades = outcome.holdings[period], outcome.trades[period]
-        for block in row_blocks(traders, goods):
+        for block in market.blocks:
             traded = (trades[block] != 0) & priced
             own = node_of[period, block]
             own[:] = np.where(traded.any(axis=1), period * goods + traded.argmax(axis=1), own)
@@ -379,7 +389,7 @@ def _indifferent_moves(economy: Economy, outcome: Outcome) -> Iterator[_Moves]:
     for period, terms in enumerate(log_prices_of(economy, outcome)):
         market = economy.markets[period]
         choices = outcome.holdings[period], outcome.trades[period]
-        for block in row_blocks(*market.shape):
+        for block in market.blocks:
             for family, rows, tastes, margins in margins_by_family(market, terms, *choices, block):
                 if not family.linear_in:
                     continue
@@ -409,8 +419,8 @@ def _indifferent_moves(economy: Economy, outcome: Outcome) -> Iterator[_Moves]:
 # Fixed proportions.
 
 
-def _goods_in_fixed_proportions(economy: Economy, outcome: Outcome, period: int) -> Flags:
-    """Traded goods such as left and right shoes in equal supply, if all hold them only in pairs."""
+def _only_in_baskets(economy: Economy, outcome: Outcome, period: int) -> Flags:
+    """The priced, traded goods that nobody holds but in fixed proportions."""
     market, holdings = economy.markets[period], outcome.holdings[period]
     goods: Flags = outcome.prices[period] > 0
     if not any(family.has_baskets for family in market.families):
@@ -421,16 +431,19 @@ def _goods_in_fixed_proportions(economy: Economy, outcome: Outcome, period: int)
             break
     if goods.sum() > 1:
         goods &= outcome.trades[period].any(axis=0)
+    return goods
+
+
+def _in_fixed_proportions(market: Market, holdings: Floats, goods: Flags) -> Flags:
+    """Of those, such as left and right shoes in equal supply, which all hold only in pairs."""
     if goods.sum() < 2:
         return np.zeros_like(goods)
     # A triangular factor has the rank of all the baskets so far.
     factor = np.zeros((0, goods.sum()))
     for held, baskets in _held_in_baskets(market, holdings):
         shares, baskets = held[:, goods] / market.quantity_scale[goods], baskets[:, goods]
-        rows = np.vstack([shares * (baskets == basket) for basket in np.unique(baskets)])
-        sizes = rows.max(axis=1, keepdims=True)
-        stacked = np.vstack([factor, rows / np.where(sizes > 0, sizes, 1.0)])
-        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+        rows = [_triangular(shares * (baskets == basket)) for basket in np.unique(baskets)]
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, *rows]), mode="r"))
         _, strengths, directions = np.linalg.svd(factor, full_matrices=False)
         spanned = directions[strengths > 1e-11 * strengths.max(initial=0.0)]
         if len(spanned) == goods.sum():
@@ -439,9 +452,18 @@ def _goods_in_fixed_proportions(economy: Economy, outcome: Outcome, period: int)
     return goods
 
 
+def _triangular(rows: Floats) -> Floats:
+    """No more rows than there are goods in use, with the span of these at like sizes."""
+    used, sizes = rows.any(axis=0), rows.max(axis=1, keepdims=True)
+    factor = np.zeros((min(len(rows), int(used.sum())), rows.shape[1]))
+    if used.any():
+        factor[:, used] = np.linalg.qr(rows[:, used] / np.where(sizes > 0, sizes, 1.0), mode="r")
+    return factor
+
+
 def _held_in_baskets(market: Market, holdings: Floats) -> Iterator[tuple[Floats, Indices]]:
     """For some traders at a time: holdings beyond subsistence, and the basket that each is in."""
-    for block in row_blocks(*market.shape):
+    for block in market.blocks:
         for family, rows, tastes in market.by_family(block):
             held = holdings[block][rows] - (0 if tastes.subsistence is None else tastes.subsistence)
             yield held * (tastes.weights > 0), family.of_surplus.baskets(tastes)

@@ -53,7 +53,7 @@ class Outcome:
 def over_blocks(economy: Economy, work: Callable[[int, slice], _Summary]) -> list[list[_Summary]]:
     """By period and block, the results of `work(period, traders)`; on every core if that pays."""
     periods, traders, goods = economy.shape
-    blocks = row_blocks(traders, goods)
+    blocks = economy.markets[0].blocks
 
     def of_piece(piece: slice) -> list[_Summary]:
         return [work(k // len(blocks), blocks[k % len(blocks)]) for k in range(count)[piece]]

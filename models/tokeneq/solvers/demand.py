@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats, Indices, Rows, map_blocks, row_blocks
+from tokeneq.arrays import Floats, Indices, Rows, map_blocks
 from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
@@ -128,7 +128,7 @@ def exact_demand(market: Market, prices: Floats) -> Outcome | None:
     selling, buying = market.selling_prices(stand_ins), market.buying_prices(stand_ins)
     money = market.money * (1.0 if market.numeraire is None else prices[market.numeraire])
     holdings, trades = np.empty((2, *market.shape))
-    for block in row_blocks(*market.shape):
+    for block in market.blocks:
         for family, rows, tastes in market.by_family(block):
             owned = market.endowments[block][rows]
             budget = Budget(owned * priced, money[block][rows], selling, buying)

@@ -1,5 +1,6 @@
 """Refusing at once an economy that will not fit in memory."""
 
+from tokeneq.arrays import FEW_GOODS
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError
 from tokeneq.machine import available_bytes as available_bytes
@@ -11,6 +12,7 @@ _IPOPT_BYTES_PER_TRADER = 5_000
 _NEWTON_BYTES_PER_PAIR = 40
 _NEWTON_BYTES_PER_DATED_PAIR = 120
 _JACOBIAN_COPIES = 8
+_BYTES_FOR_FACTORS, _BYTES_PER_GOOD = 80, 2500  # where the Jacobian is not multiplied out
 _GB = 1e9
 
 
@@ -22,7 +24,11 @@ def needed_bytes(economy: Economy, method: str) -> float:
         return periods * traders * (per_pair * goods + _IPOPT_BYTES_PER_TRADER)
     per_pair = _NEWTON_BYTES_PER_DATED_PAIR if periods > 1 else _NEWTON_BYTES_PER_PAIR
     per_pair += 8 * economy.has_subsistence  # the table of what traders can spare
-    return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
+    if goods <= FEW_GOODS:
+        return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
+    nested = economy.nests is not None
+    per_pair += _BYTES_FOR_FACTORS * (1 + (periods > 1) + nested)
+    return periods * goods * (per_pair * traders + _BYTES_PER_GOOD)
 
 
 def fits(economy: Economy, method: str) -> bool:

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from tokeneq.arrays import Floats
-from tokeneq.economy.demand import NOTHING, Branch, Plan, Tree
+from tokeneq.economy.demand import NOTHING, Branch, Plan, Tree, weighted
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.equilibrium.outcome import Outcome
@@ -113,7 +113,7 @@ def _relieved_plan(block: TraderBlock, quotes: Quotes) -> Plan:
     for _ in block.money:  # relief may split a pool of hoards, and leave its first part destitute
         worth, money, pools = budgets.demand.worth, budgets.money, budgets.pools
         lacking, poll_taxes = np.maximum(-worth, 0.0), np.maximum(-money, 0.0)
-        taxes, destitute = quotes.wedges @ lacking, budgets.scales < NOTHING / 2
+        taxes, destitute = weighted(budgets.demand.wedges, lacking), budgets.scales < NOTHING / 2
         if not (dues := (lacking.sum(axis=0) + poll_taxes) * destitute).any():
             break
         deficits = np.maximum(pools.sums(taxes - worth.sum(axis=0) - money), 0.0) * destitute

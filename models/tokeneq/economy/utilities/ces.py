@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.arrays import Flags, Floats, Indices
-from tokeneq.economy.demand import Tree, log_power_mean, normalised
+from tokeneq.economy.demand import Tree, goods_by_rows, log_power_mean, normalised
 from tokeneq.economy.nests import TOP, Nests
 from tokeneq.economy.utilities.base import (
     NO_BASKET,
@@ -91,7 +91,7 @@ class Ces(Utility):
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree:
         elasticities = self.ces.elasticities(tastes.elasticities)
-        log_demands = log_of(np.ascontiguousarray(tastes.weights.T))
+        log_demands = log_of(goods_by_rows(tastes.weights))
         if not self.weights_are_shares:
             log_demands *= elasticities
         return Tree(slice(None), (), elasticities, log_demands)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Floats, Indices, of_the_others
-from tokeneq.economy.demand import Branch, Tree
+from tokeneq.economy.demand import Branch, Tree, goods_by_rows
 from tokeneq.economy.utilities.base import Budget, Choice, Margins, Tastes, Utility, log_of
 
 _STARTING_ELASTICITY = 0.25
@@ -94,7 +94,7 @@ class Leontief(Utility):
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree:
         """Utility is linear in baskets, so those of different periods are perfect substitutes."""
-        log_weights = log_of(np.ascontiguousarray(tastes.weights.T))
+        log_weights = log_of(goods_by_rows(tastes.weights))
         goods, traders = log_weights.shape
         if not over_time:
             return Tree(slice(None), (), np.zeros(traders), log_weights)

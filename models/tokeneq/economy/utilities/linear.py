@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tokeneq.arrays import Floats
-from tokeneq.economy.demand import Tree
+from tokeneq.economy.demand import Tree, goods_by_rows
 from tokeneq.economy.utilities.base import Budget, Choice, Tastes, Utility, log_of
 
 _STARTING_ELASTICITY = 6.0
@@ -51,7 +51,7 @@ class Linear(Utility):
         return budget.endowments + trades, trades
 
     def tree(self, tastes: Tastes, over_time: bool) -> Tree:
-        return Tree(slice(None), (), None, log_of(np.ascontiguousarray(tastes.weights.T)))
+        return Tree(slice(None), (), None, log_of(goods_by_rows(tastes.weights)))
 
     def nearest_ces(self, tastes: Tastes, closeness: float = 1.0) -> tuple[Floats, Floats]:
         elasticity = _STARTING_ELASTICITY * closeness

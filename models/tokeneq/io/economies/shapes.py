@@ -24,6 +24,7 @@ The economy's other tables give `Clues` beforehand (`names_listed`, `goods_named
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -577,6 +578,8 @@ def _long_shape(
 def _end_in_years(columns: list[Column]) -> bool:
     """Such as `rice2020` and `rice2021`, which is how Stata reshapes a panel."""
     stems = [column.heading[:-4] for column in columns if is_year(column.heading[-4:])]
+    numbered = {column.heading[:-1] for column in columns if column.heading.endswith("1")}
+    stems = [stem for stem in stems if stem.rstrip("0123456789") not in numbered]  # as in g1, g2000
     return len(set(stems)) < len(stems)
 
 
@@ -645,6 +648,7 @@ def is_reserved(heading: str) -> bool:
     return bool(kind_of(heading) or Column(heading, None).is_remark)
 
 
+@lru_cache(maxsize=1 << 17)
 def _near_miss(key: str) -> str | None:
     """The keyword that a heading such as `cuont` or `Tokens per member` seems to stand for."""
     return found[1] if (found := _WITH_UNIT.fullmatch(key)) else misspelt(key, _NEAR_MISSES)
@@ -680,6 +684,8 @@ def _holds_years(column: Column) -> bool:
 
 
 def _holds_recent_years(column: Column) -> bool:
+    if column.plain is not None and not 1950 <= column.plain[0] < 2050:
+        return False
     recent, first = r"^(19[5-9]|20[0-4])\d$", column.first(3)
     return len(first) > 1 and all_match(first, recent) and all_match(column.distinct, recent)
 

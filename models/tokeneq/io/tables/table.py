@@ -323,7 +323,9 @@ def matches(text: Any, pattern: str) -> Flags:
 
 def holds_words(column: Column) -> bool:
     """Whether it has some text, and no cell that may be a quantity, even a mistyped one."""
-    if column.is_numeric or any_match(column.first(20), _LIKE_A_QUANTITY):
+    if column.is_numeric or column.plain is not None:
+        return False
+    if any_match(column.first(20), _LIKE_A_QUANTITY):
         return False
     cells = column.distinct
     return not any_match(cells, _LIKE_A_QUANTITY) and not all_match(cells, _NO_NUMBER)

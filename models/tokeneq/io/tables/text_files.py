@@ -16,7 +16,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ from tokeneq.io.tables.table import (
     Table,
     all_match,
     any_match,
+    matches,
     text_array,
 )
 from tokeneq.machine import available_cores
@@ -61,7 +62,7 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 _SEPARATORS = "\t;|,"  # rarer ones first: they win a tie, as a comma may be a decimal mark
-_SAMPLE_ROWS = 60
+_SAMPLE_ROWS, _FEWEST_SAMPLED, _SAMPLE_BYTES = 60, 21, 1 << 19
 LEAST_BYTES_FOR_ARROW = 1 << 15  # a smaller file is read before Arrow has started its threads
 
 
@@ -77,7 +78,7 @@ def read_text_table(source: Source, encoding: str | None) -> Table:
         return io.TextIOWrapper(io.BytesIO(content), codec, newline="")
 
     try:
-        sample = list(islice(lines(), _SAMPLE_ROWS))
+        sample = list(islice(lines(), _rows_to_sample(_SAMPLE_ROWS, len(content), line_feeds)))
         if any("\x00" in line for line in sample):
             raise no_table
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', sample[0] if sample else "", re.I)
@@ -93,6 +94,11 @@ def read_text_table(source: Source, encoding: str | None) -> Table:
         if codec in ("utf-16-le", "utf-16-be"):  # only its many zero bytes suggested that
             raise no_table from None
         raise InputError(f"{source.label} is not valid {codec} text: {error}.") from None
+
+
+def _rows_to_sample(most: int, size: int, rows: int) -> int:
+    """Fewer where they are very long."""
+    return min(most, max(_FEWEST_SAMPLED, _SAMPLE_BYTES * rows // max(size, 1))) if rows else most
 
 
 def _decompressed(source: Source) -> bytes:
@@ -267,7 +273,10 @@ class _CleanText:
         last = content[-1000:]
         self._end = len(content) - len(last) + len(last.rstrip(b"\r\n"))
         self._rows = line_feeds - content.count(b"\n", self._end)
-        lines = islice(io.BytesIO(content), min(self._rows, HEAD_ROWS) + 1)
+        lines = islice(
+            io.BytesIO(content),
+            min(self._rows, _rows_to_sample(HEAD_ROWS, self._end, self._rows)) + 1,
+        )
         self._head = self._split(
             line.decode("utf-8" if k else "utf-8-sig") for k, line in enumerate(lines)
         )
@@ -286,7 +295,7 @@ class _CleanText:
 
     def _ends_in_notes(self) -> bool:
         start = self._end
-        for _ in range(min(self._rows, MOST_FOOTNOTES)):
+        for _ in range(min(self._rows, _rows_to_sample(MOST_FOOTNOTES, self._end, self._rows))):
             start = self._content.rindex(b"\n", 0, start)
         rows = self._split(self._content[start + 1 : self._end].decode().split("\n"))
         return first_footnote(list(enumerate(rows)), self._width) < len(rows)
@@ -297,24 +306,27 @@ class _CleanText:
         if not heads_its_rows(self._head) or self._ends_in_notes():
             raise _Untidy
         headings, *rows = self._head
-        heads = [text_array(cells) for cells in zip(*rows, strict=True)]
+        cells = text_array(list(chain.from_iterable(zip(*rows, strict=True))))
+        heads = [cells.slice(start, len(rows)) for start in range(0, len(cells), len(rows))]
+        plain = map(all, matches(cells, PLAIN).reshape(self._width, -1).tolist())
         try:
-            parsed = self._parsed(list(map(self._type_of, range(self._width), heads)))
+            parsed = self._parsed(list(map(self._type_of, range(self._width), heads, plain)))
         except pa.ArrowInvalid:  # perhaps only a cell such as 20%, further down
             parsed = self._spelled
         with ThreadPoolExecutor(available_cores()) as pool:
-            columns = list(pool.map(self._column, range(self._width), headings, heads, parsed))
+            each = pool.map if self._rows > self._width else map  # short columns do not repay it
+            columns = list(each(self._column, range(self._width), headings, heads, parsed))
         if _has_empty_row(columns):
             raise _Untidy
         used = [one for one in columns if one.heading or one.plain is not None or _is_used(one)]
         return Table(label, used, np.arange(2, self._rows + 2), self._separator)
 
-    def _type_of(self, place: int, head: Any) -> Any:
+    def _type_of(self, place: int, head: Any, is_plain: bool) -> Any:
         """Only speed depends on this: a column of any type can give its text and its numbers."""
         may_name = place < min(_NAMING_COLUMNS, self._width - 1) and all_match(head, r"^\d+$")
         if may_name or kind_of(self._head[0][place]):
             return _CODED
-        return pa.float64() if all_match(head, PLAIN) else _CODED
+        return pa.float64() if is_plain else _CODED
 
     def _parsed(self, types: list[Any]) -> list[Any]:
         from pyarrow import csv as arrow

@@ -108,8 +108,8 @@ def write_csv(blocks: Blocks, path: Path) -> None:
                 file.write(
                     (",".join(_csv_cell(str(name)) for name in block.columns) + "\n").encode()
                 )
-            columns = [_csv_cells(values) for _, values in block.items()]
-            for rows in row_blocks(len(block), len(columns) or 1, _CELLS_PER_PIECE):
+            columns = _csv_columns(block)
+            for rows in row_blocks(len(block), block.shape[1] or 1, _CELLS_PER_PIECE):
                 pending.append(pool.submit(_lines, [column[rows] for column in columns]))
                 if len(pending) > 2 * _THREADS:
                     file.write(pending.popleft().result())
@@ -120,6 +120,14 @@ def write_csv(blocks: Blocks, path: Path) -> None:
 def _csv_cell(value: object) -> str:
     text = marked(value) if isinstance(value, str) else str(value)
     return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
+
+
+def _csv_columns(block: pd.DataFrame) -> list[Any]:
+    """A long run of floats at the end stays one table, as each column has a cost of its own."""
+    floats = int(np.logical_and.accumulate(block.dtypes.to_numpy()[::-1] == np.dtype(float)).sum())
+    first = block.shape[1] - floats * (floats > len(block))
+    columns = [_csv_cells(values) for _, values in block.iloc[:, :first].items()]
+    return columns if first == block.shape[1] else [*columns, block.iloc[:, first:].to_numpy()]
 
 
 def _csv_cells(values: "pd.Series[Any]") -> Any:
@@ -136,16 +144,20 @@ def _csv_cells(values: "pd.Series[Any]") -> Any:
 
 def _lines(columns: list[Any]) -> Any:
     """The bytes of the rows, each of which ends in a line feed."""
-    fields = [_numbers(one) if pa.types.is_floating(one.type) else one for one in columns]
+    fields = list(map(_fields, columns))
     fields[-1] = pc.binary_join_element_wise(fields[-1], "", "\n")
     lines = pc.binary_join_element_wise(*fields, ",")
     _, offsets, text = lines.buffers()
     return text[: np.frombuffer(offsets, np.int32)[len(lines)]]
 
 
-def _numbers(column: Any) -> Any:
+def _fields(column: Any) -> Any:
     """Arrow writes the shortest text that reads back as the same float."""
-    return column.cast(pa.string()).fill_null("")
+    if isinstance(column, np.ndarray):
+        cells = _fields(pa.array(column.ravel(), from_pandas=True))
+        starts = np.arange(0, column.size + 1, column.shape[1], dtype=np.int32)
+        return pc.binary_join(pa.ListArray.from_arrays(starts, cells), ",")
+    return column.cast(pa.string()).fill_null("") if pa.types.is_floating(column.type) else column
 
 
 def _write_parquet(blocks: Blocks, path: Path) -> None:

@@ -37,6 +37,7 @@ from tokeneq.solvers.ipopt.readout import exact_start
 
 _PARAMETERS = ("tax_rate", "tokens", "transfer", "token_growth", "token_scale", "endowment")
 _OF_A_POSITION = ("demand", "sells_only_at_selling_price", "buys_only_at_buying_price")
+MOST_PRICES_DIFFERENTIATED = 2000  # as every price answers every other
 _WORST_CONDITION = 1e13
 _WORST_RESIDUAL = 1e-4  # the check's 1e-8 grows with the elasticities
 

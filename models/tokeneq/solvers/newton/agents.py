@@ -27,16 +27,18 @@ tokens in fixed shares. A large ε holds prices at an anchor. A small one still 
 a free good, whose price then vanishes with ε. So ε serves as a homotopy parameter.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tokeneq.arrays import Flags, Floats, Rows
-from tokeneq.economy.demand import Budgets, Demand, Plan, Pools, Tree, quantities
+from tokeneq.arrays import Flags, Floats, Indices, Rows
+from tokeneq.economy.demand import NOTHING, Budgets, Demand, Plan, Pools, Tree, quantities, weighted
 from tokeneq.solvers.newton.jacobian import GoodsJacobian, SavingJacobian
 from tokeneq.solvers.newton.saving import Calendar, Saving, carried, pool_own_hoards, pools_from
 
 _LEAST_SHARE = 1e-13  # of a centre's possible size; from here a good can still come back
+_NEARLY_PERFECT, _FADING = 5e5, 1e8  # an elasticity; a multiple of that share
 
 
 class Quotes(NamedTuple):
@@ -71,6 +73,38 @@ class DemandJacobian(NamedTuple):
     tax_level: Floats
     goods: GoodsJacobian
     saving: list[SavingJacobian]
+    scales: list["ScaleResponse"]  # of blocks without nests, and only with many goods
+
+
+class ScaleResponse(NamedTuple):
+    """By row of a block: log z, and what moves it."""
+
+    block: "TraderBlock"
+    log_z: Floats
+    savings: Floats  # c, by good too
+    outlays: Floats  # m · v
+    money: Floats
+    pools: Pools
+
+    def predicted(self, prices: Floats, tokens: Floats) -> Floats:
+        """To first order, after these changes in the logs of prices and of token values."""
+        saved = weighted(self.block.price_changes(prices), self.savings)
+        saved += self.money * np.repeat(tokens, len(self.block.counts))
+        change = np.nan_to_num(
+            self.pools.sums(saved) / self.pools.sums(self.outlays), posinf=0, neginf=0
+        )
+        return np.asarray(np.nan_to_num(self.log_z, nan=NOTHING, posinf=NOTHING) + change)
+
+
+class DemandCurves(NamedTuple):
+    """A block's demand for each good as a function of its own price. Tables are rows by places."""
+
+    goods: Indices  # the good in each place; empty where that is every good in turn
+    log_demands: Floats
+    endowments: Floats
+    log_z: Floats
+    elasticities: Floats
+    counts: Floats  # by trader, whom the rows run through in each period
 
 
 class Agent(Protocol):
@@ -95,7 +129,8 @@ class ArtificialTrader(NamedTuple):
             shares * (income - outlays)[:, None],
             tax_shares[:, None] * sold,
             tax_shares * income,
-            GoodsJacobian(shares.T, sold.T, len(sold)),
+            GoodsJacobian.of(shares.T, sold.T, len(sold)),
+            [],
             [],
         )
         if self.borrows:
@@ -112,11 +147,14 @@ class TraderBlock:
     Tables are goods by rows, and the rows run through the traders in each period in turn.
     """
 
+    always_sold: Floats | float = 0.0  # by good, what all members sell that no table lists
+    _good_at: Indices = np.zeros((0, 0), np.intp)  # empty, as every table lists every good
+
     def __init__(
         self,
         traders: Rows,
         tree: Tree,
-        endowments: Floats,  # beyond subsistence, as are holdings; goods by periods by traders
+        endowments: Floats,  # beyond subsistence, as are holdings; goods by rows
         money: Floats,  # periods by traders
         counts: Floats,
         discounts: Floats,
@@ -137,15 +175,39 @@ class TraderBlock:
 
     def by_row(self, table: Floats) -> Floats:
         """A table of periods by goods, in a shape that fits goods by rows."""
-        return table.T if len(table) == 1 else np.repeat(table.T, len(self.counts), axis=1)
+        if len(table) == 1:
+            return table.T
+        if self.endowments.flags.c_contiguous:
+            return np.repeat(table.T, len(self.counts), axis=1)
+        return np.repeat(table, len(self.counts), axis=0).T
+
+    def wedges(self, quotes: Quotes) -> Floats:
+        return quotes.wedges[:, None]
+
+    def prices(self, quotes: Quotes) -> Floats:
+        return self.by_row(quotes.prices)
+
+    def price_changes(self, changes: Floats) -> Floats:
+        """In logs, and from the prices of the last choice."""
+        return self.by_row(changes)
+
+    def values_of(self, holdings: Floats, quotes: Quotes) -> Floats:
+        """By row, from a table that fits periods by traders by goods."""
+        shape = *self.money.shape, len(quotes.wedges)
+        values = np.broadcast_to(holdings * quotes.prices[:, None], shape)
+        return values.reshape(self.money.size, -1).T
+
+    def extremes(self, table: Floats, extreme: np.ufunc, neutral: float) -> Floats:
+        """The largest or least entry, by period and good."""
+        return np.asarray(extreme.reduce(self.by_trader(table), axis=1, initial=neutral))
 
     def by_trader(self, table: Any) -> Any:
         """A table of goods by rows, as periods by traders by goods."""
-        return table.reshape(self.endowments.shape).transpose(1, 2, 0)
+        return table.reshape(len(table), *self.money.shape).transpose(1, 2, 0)
 
     def unit_values(self, quotes: Quotes) -> Floats:
         """What a row's values are divided by to give quantities."""
-        return self.by_row(np.where(quotes.prices > 0, quotes.prices, 1.0))
+        return np.where((prices := self.prices(quotes)) > 0, prices, 1.0)
 
     @property
     def hoarding(self) -> Flags:
@@ -180,14 +242,15 @@ class TraderBlock:
         return self.proximal.tree(quotes.elasticity) if self.proximal else self.tree
 
     def _demand(self, tree: Tree, quotes: Quotes) -> Demand:
-        worth = np.multiply(self.endowments, quotes.prices.T[:, :, None], order="C")
-        worth, log_prices = worth.reshape(len(worth), -1), self.by_row(quotes.log_prices)
-        return Demand(tree, log_prices, worth, quotes.wedges, quotes.inner_tolerance)
+        order: Any = "F" if np.isfortran(tree.log_demands) and not tree.branches else "C"
+        worth = np.multiply(self.endowments, self.prices(quotes), order=order)
+        log_prices = self.by_row(quotes.log_prices)
+        return Demand(tree, log_prices, worth, self.wedges(quotes), quotes.inner_tolerance)
 
     def write(self, plan: Plan, quotes: Quotes, holdings: Floats, trades: Floats) -> Floats:
         """Put a plan into tables of periods by all traders by goods. Returns the block's trades."""
-        endowments = self.endowments.reshape(plan.values.shape)
-        held, traded = map(self.by_trader, quantities(plan, self.unit_values(quotes), endowments))
+        amounts = quantities(plan, self.unit_values(quotes), self.endowments)
+        held, traded = map(self.by_trader, amounts)
         holdings[:, self.traders], trades[:, self.traders] = held, traded
         return np.asarray(traded)
 
@@ -211,13 +274,17 @@ class TraderBlock:
             demanded = demanded - self._total(np.minimum(worth, 0.0))
             offered = self._total(np.maximum(worth, 0.0) * active)
         taxes, no_tokens = bought @ quotes.wedges, np.zeros(len(bought))
-        jacobian = self._jacobian(budgets, plan, quotes.wedges @ purchases)
+        jacobian = self._jacobian(budgets, plan, weighted(budgets.demand.wedges, purchases))
         return NetDemand(bought, sold, demanded, offered, taxes, no_tokens), jacobian
 
     def _total(self, table: Floats) -> Floats:
         """The sum over members, by period and good."""
-        sums: Floats = (table.reshape(len(table), len(self.money), -1) @ self.counts).T
-        return sums
+        if table.flags.c_contiguous:
+            return np.asarray((table.reshape(len(table), len(self.money), -1) @ self.counts).T)
+        return np.asarray(self.counts @ self.by_trader(table))
+
+    def _goods_jacobian(self, left: Floats, right: Floats) -> GoodsJacobian:
+        return GoodsJacobian.of(left, right, len(self.money))
 
     def _jacobian(self, budgets: Budgets, plan: Plan, taxes: Floats) -> DemandJacobian:
         periods, demand, net = len(self.money), budgets.demand, budgets.spending.net
@@ -226,17 +293,21 @@ class TraderBlock:
         shares = plan.growth * np.where(outlay_growth > 1e-300, 1 / outlay_growth, 0.0)
         level = self._total(shares * -net)
         shares *= counts
-        cross = GoodsJacobian(shares, savings, periods)
-        tax_shares = (demand.wedges / (1 + demand.wedges))[:, None] * plan.buys
+        cross = self._goods_jacobian(shares, savings)
+        tax_shares = demand.wedges / (1 + demand.wedges) * plan.buys
         marginal_tax, tax_gaps = _mean_and_gaps(tax_shares, paid_growth)
         tax_gradient = tax_gaps * savings
         for goods, strength in demand.substitutions():
             paid = paid_growth[goods]
-            cross.add_among(goods, plan.growth[goods] * (strength * counts), paid)
+            cross.add(plan.growth[goods] * (strength * counts), paid, goods)
             gaps = _mean_and_gaps(tax_shares[goods], paid)[1]
             tax_gradient[goods] += gaps * paid * (strength * paid.sum(axis=0))
-        tax_level = self._total((taxes - marginal_tax * net)[None])[:, 0]
-        jacobian = DemandJacobian(level, self._total(tax_gradient), tax_level, cross, [])
+        tax_level = (taxes - marginal_tax * net).reshape(periods, -1) @ self.counts
+        jacobian = DemandJacobian(level, self._total(tax_gradient), tax_level, cross, [], [])
+        if cross.dense is None and not self.tree.branches:
+            log_z, pools = budgets.scales - demand.log_costs, budgets.pools
+            response = ScaleResponse(self, log_z, savings, outlay_growth, budgets.money, pools)
+            jacobian.scales.append(response)
         if budgets.pools.first is not None:
             shape, pooled = (-1, *self.money.shape), budgets.pools.sums(outlay_growth)
             hoarded = self.saving is Saving.OWN_HOARDS  # a token spent is then one less in a hoard
@@ -257,7 +328,7 @@ class TraderBlock:
         demand, pools = budgets.demand, budgets.pools
         paid_growth, growth, savings = _budget_derivatives(budgets, plan)
         traders, net = len(self.counts), budgets.spending.net
-        relative = np.broadcast_to(self.by_row(relative), savings.shape)
+        relative = np.broadcast_to(self.price_changes(relative), savings.shape)
         # Measured from the row's largest holding, whose own price change then cancels exactly.
         own = relative[paid_growth.argmax(axis=0), np.arange(len(net))]
         others, level = relative - own, own + np.repeat(level, traders)
@@ -284,12 +355,10 @@ class TraderBlock:
         from tokeneq.solvers.newton import kernels  # which loads Numba
 
         period = quotes.log_prices[0], quotes.prices[0], quotes.wedges
-        found = kernels.choose(
-            self._tree_at(quotes), self.endowments[:, 0].T, self.money[0], *period
-        )
+        found = kernels.choose(self._tree_at(quotes), self.endowments.T, self.money[0], *period)
         if found is None:
             return None
-        holdings, self._relative_scales = found
+        holdings, self._relative_scales, self._compiled_log_z = found
         self._log_z = None
         return holdings
 
@@ -301,30 +370,54 @@ class TraderBlock:
         elasticities = self.tree.elasticities
         if elasticities is None:
             elasticities = np.full(len(holdings), quotes.elasticity)
-        given = elasticities, self.endowments[:, 0].T, self.counts, quotes.prices[0], quotes.wedges
-        sums, tax_level, shares, savings = kernels.add_up(holdings, *given)
+        given = elasticities, self.endowments.T, self.counts, quotes.prices[0], quotes.wedges
+        sums, tax_level, shares, savings, outlays = kernels.add_up(holdings, *given)
         bought, sold, demanded, offered, level, tax_gradient = sums[:, None]
-        cross = GoodsJacobian(shares.T, savings.T, 1)
+        cross = GoodsJacobian.of(shares.T, savings.T, 1)
+        response = self._compiled_log_z, savings.T, outlays, self.money[0], Pools()
+        responses = [ScaleResponse(self, *response)] if cross.dense is None else []
         return (
             NetDemand(bought, sold, demanded, offered, bought @ quotes.wedges, np.zeros(1)),
-            DemandJacobian(level, tax_gradient, np.array([tax_level]), cross, []),
+            DemandJacobian(level, tax_gradient, np.array([tax_level]), cross, [], responses),
         )
+
+    def demand_curves(self, quotes: Quotes, log_z: Floats | None) -> Iterator[DemandCurves]:
+        """At this log z or, with nests, at the scales that these prices give."""
+        if log_z is not None:
+            tree = self._tree_at(quotes)
+            assert tree.elasticities is not None
+            tables = tree.log_demands.T, self.endowments.T
+            yield DemandCurves(self._good_at.T, *tables, log_z, tree.elasticities, self.counts)
+            return
+        budgets, log_prices = self.choose(quotes)[0], self.by_row(quotes.log_prices)
+        for goods, log_values, elasticities in budgets.demand.curves(budgets.scales):
+            logs = log_values + (elasticities - 1) * log_prices[goods]
+            places = np.broadcast_to(np.arange(len(log_prices))[goods], logs.T.shape)
+            tables = np.nan_to_num(logs.T, nan=NOTHING), self.endowments[goods].T
+            yield DemandCurves(places, *tables, np.zeros(len(places)), elasticities, self.counts)
 
     def centre_on(self, quotes: Quotes, holdings: Floats, least_share: float) -> None:
         """Set the centre of perfect substitutes. `holdings` are periods by traders by goods."""
         if self.proximal:
-            shape = *self.money.shape, len(quotes.wedges)
-            values = np.broadcast_to(holdings * quotes.prices[:, None], shape)
             demand = self._demand(self.proximal.tree(1.0), quotes)
-            self._recentre(quotes, demand, values.reshape(self.money.size, -1).T, least_share)
+            self._recentre(quotes, demand, self.values_of(holdings, quotes), least_share)
 
-    def proximal_update(self, quotes: Quotes) -> float:
-        """Move the centre to the present choice. Returns the error in that choice's optimality."""
+    def proximal_update(self, quotes: Quotes, inertia: float = 0.0) -> float:
+        """Move the centre to the present choice. Returns the error in that choice's optimality.
+
+        With `inertia`, a log demand that is all but the endowment is moved so far from the kink.
+        """
         if not self.proximal:
             return 0.0
         budgets, plan = self.choose(quotes)
         self._log_z = (budgets.scales - budgets.shifts) / quotes.elasticity
-        return self._recentre(quotes, budgets.demand, plan.values, _LEAST_SHARE) / quotes.elasticity
+        demand, values = budgets.demand, plan.values
+        if inertia and not self.tree.branches:
+            band = np.log1p(demand.wedges)
+            inwards = band / 2 - demand.log_valuations(budgets.scales, np.log(demand.worth))
+            held = (np.abs(plan.trades) < 0.02 * inertia * demand.worth) & (band > 0)
+            values = np.where(held, demand.worth * np.exp(inertia * np.sign(inwards)), values)
+        return self._recentre(quotes, demand, values, _LEAST_SHARE) / quotes.elasticity
 
     def _recentre(self, quotes: Quotes, demand: Demand, values: Floats, least: float) -> float:
         assert self.proximal
@@ -342,20 +435,30 @@ class ProximalTastes:
     def __init__(self, tastes: Tree) -> None:
         self._tastes, self.started = tastes, False
         self._log_centre = np.zeros_like(tastes.log_demands)
-        self._at_floor = np.zeros(tastes.log_demands.shape, dtype=bool)
+        self._at_floor = np.zeros_like(tastes.log_demands, dtype=bool)
+        self._last: tuple[float, Tree] | None = None
 
     def tree(self, elasticity: float) -> Tree:
-        log_demands = self._log_centre + elasticity * self._tastes.log_demands
-        elasticities = np.full(log_demands.shape[1], elasticity)
-        return self._tastes._replace(elasticities=elasticities, log_demands=log_demands)
+        if self._last is None or self._last[0] != elasticity:
+            log_demands = self._log_centre + elasticity * self._tastes.log_demands
+            elasticities = np.full(log_demands.shape[1], elasticity)
+            tree = self._tastes._replace(elasticities=elasticities, log_demands=log_demands)
+            self._last = elasticity, tree
+        return self._last[1]
 
     def recentre(self, values: Floats, floors: Floats, log_prices: Floats) -> float:
         """Returns the most that the log of a holding moved."""
         floors = floors + 1e-300
         log_centre = np.log(np.maximum(values, floors)) - log_prices
-        at_floor = values <= floors
-        moves = np.abs(log_centre - self._log_centre) * ~(at_floor & self._at_floor)
+        at_floor, rises = values <= floors, log_centre - self._log_centre
+        moves = np.abs(rises) * ~(at_floor & self._at_floor)
+        if self._last and self._last[0] > _NEARLY_PERFECT:
+            # At a tie with no holding, the holding would fall only as fast as σ rises.
+            fading = (rises < -0.5) & (values < _FADING * floors)
+            log_centre[fading] = (np.log(floors) - log_prices)[fading]
+            at_floor |= fading
         self._log_centre, self._at_floor, self.started = log_centre, at_floor, True
+        self._last = None
         return float(moves.max())
 
     def drop_floors(self) -> None:
@@ -363,11 +466,12 @@ class ProximalTastes:
         nothing_held = self._at_floor.all(axis=0)
         self._log_centre[self._at_floor & ~nothing_held] = -np.inf
         self._log_centre[:, nothing_held] -= 500.0
+        self._last = None
 
 
 def _budget_derivatives(budgets: Budgets, plan: Plan) -> tuple[Floats, Floats, Floats]:
     """d spending / d log z by good (m v) and in all, and the money that a price sets free (c)."""
-    markups = 1 + budgets.demand.wedges[:, None] * plan.buys
+    markups = 1 + budgets.demand.wedges * plan.buys
     paid_growth = markups * plan.growth
     savings = budgets.demand.elasticities * paid_growth - markups * plan.trades
     return paid_growth, paid_growth.sum(axis=0), savings

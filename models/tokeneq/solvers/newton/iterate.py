@@ -6,7 +6,7 @@ as f = D log(D / S) rather than D − S. With J the Jacobian and W the sizes of 
     (J − γ W) du = −f
 
     find_root             γ = 0, and a non-monotone line search on the norm of the log gaps.
-                          Perfect substitutes get a γ that bounds the change in their demand.
+                          With perfect substitutes or many goods, γ bounds the change in demand.
     implicit_tatonnement  backward Euler steps of du/dt = f / W, so γ is an inverse time step.
                           It falls with the residual, as in pseudo-transient continuation.
     undamped_newton       γ = 0 and f = D − S, with full steps in the prices and not their logs.
@@ -20,6 +20,7 @@ import numpy as np
 
 from tokeneq.arrays import Floats
 from tokeneq.solvers.newton.agents import TraderBlock
+from tokeneq.solvers.newton.own_markets import cleared_by_own_prices
 from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import (
     Iterate,
@@ -33,10 +34,12 @@ from tokeneq.solvers.newton.system import (
 Report = Callable[[float], None]  # called before each step, with the distance from equilibrium
 _CONVERGED_STEP = 1e-10  # the last step is taken on the trades, in `polish`
 _NEARLY_CLEARED = 1e-6
+_ROUNDING_OF_A_LOG = 1e-14
 _TRUST_RADIUS = 5.0  # the most that a step may change the log of a demand for a perfect substitute
 _MOST_SHORTENING = 0.3  # of a step in a thin market
 _SINGULAR = 1e16  # a step this long says nothing, as when nobody trades at all
 _LONGEST_STEP, _MOST_TRIALS, _MOST_BACKTRACKS = 8.0, 14, 5  # of the line search
+_FAR = 2.0  # a gap in one market
 _PAST_THE_KINK = 1e-12
 _MOST_TATONNEMENT_STEPS = 150
 _MOST_UNDAMPED_STEPS, _GREATEST_FACTOR = 30, 10.0
@@ -55,7 +58,8 @@ def find_root(
     system: ReducedSystem, prices: Prices, most_steps: int, report: Report, tolerance: float = 0.0
 ) -> Root:
     """It may stop early, once markets clear and demand would move by no more than `tolerance`."""
-    point = _move_to_kinks(system.evaluate(prices))
+    point = system.evaluate(prices)
+    point = _evaluate_along(point, prices) if system.has_steep_markets else _move_to_kinks(point)
     recent, radius = deque([point.distance, 1e-9], maxlen=4), _TRUST_RADIUS
     for count in range(most_steps + 1):
         newton_system, step = _newton_step(point, radius)
@@ -96,7 +100,9 @@ def residuals(point: Iterate) -> Floats:
 def _newton_step(point: Iterate, radius: float) -> tuple[NewtonSystem, NewtonStep]:
     system, excess = point.system, residuals(point)
     damping: Floats | float = 0.0
-    if system.has_substitutes:  # demand is flat but for steep parts, which a step must not skip
+    # Demand for perfect substitutes is flat but for steep parts, which a step must not skip. Along
+    # a chain of many markets, steps add up to far more than the linear model is good for.
+    if system.has_substitutes or system.has_many_goods:
         sizes = np.maximum(point.demanded, point.offered) + 1e-300
         damping = system.elasticity / radius * np.abs(excess) / sizes
     newton_system = NewtonSystem(point, damping)
@@ -112,7 +118,9 @@ def _has_converged(point: Iterate, step: NewtonStep, tolerance: float) -> bool:
 
 
 def _cleared(point: Iterate, tolerance: float) -> bool:
-    markets = (np.abs(point.excess) <= tolerance * point.volume).all()
+    system = point.system  # rounding in a log price moves the demand for a substitute by far more
+    noise = _ROUNDING_OF_A_LOG * system.elasticity * system.has_substitutes * point.stocks
+    markets = (np.abs(point.excess) <= tolerance * point.volume + noise).all()
     return bool(markets and np.abs(point.tokens.gaps).max() <= tolerance)
 
 
@@ -133,7 +141,8 @@ def _line_search(point: Iterate, step: NewtonStep, ceiling: float) -> Iterate | 
     excess, backtracks = _excess_along(point, step), 0
     short, length, long = 0.0, min(1.0, _LONGEST_STEP / step.size), 0.0
     for _ in range(_MOST_TRIALS):
-        trial = point.system.evaluate(step.taken(point.prices, length))
+        prices = step.taken(point.prices, length)
+        trial = _evaluate_along(point, prices) if backtracks < 2 else point.system.evaluate(prices)
         if not long and trial.distance < point.distance * (1 - 0.1 * length):
             return trial
         excess_left = _excess_along(trial, step) / excess if excess > 0 else 0.0
@@ -151,12 +160,25 @@ def _line_search(point: Iterate, step: NewtonStep, ceiling: float) -> Iterate | 
     return None
 
 
+def _evaluate_along(point: Iterate, prices: Prices) -> Iterate:
+    steep = point.system.has_steep_markets
+    return point.system.evaluate(cleared_by_own_prices(point, prices) if steep else prices)
+
+
 def _move_to_kinks(point: Iterate) -> Iterate:
     """Reprice each good that has only buyers or only sellers, since its excess demand is flat.
 
     It goes to where nobody trades it or, failing that, to the first who would take the other side.
     """
     system = point.system
+    if system.has_steep_markets:  # every evaluation along a step does as much
+        return point
+    if system.has_many_goods:
+        while np.abs(point.market_gaps).max() > _FAR:
+            moved, before = system.evaluate(cleared_by_own_prices(point, point.prices)), point
+            point = moved if moved.distance < point.distance else point
+            if not moved.distance < 0.7 * before.distance:
+                return point
     for first_pass in (True, False, False):
         real, log_prices = point.real, point.prices.goods
         one_sided = ((real.bought > 0) != (real.sold > 0)) & ~system.may_be_free
@@ -178,7 +200,7 @@ def _move_to_kinks(point: Iterate) -> Iterate:
 def _kinks(point: Iterate) -> tuple[Floats, Floats]:
     """The changes in each log price below which someone buys, and above which someone sells."""
     system, quotes = point.system, point.system.quotes(point.prices)
-    periods, goods = point.stocks.shape
+    periods = len(point.stocks)
 
     def of_block(block: TraderBlock) -> tuple[Floats, Floats]:
         budgets, _ = block.choose(quotes)
@@ -189,8 +211,8 @@ def _kinks(point: Iterate) -> tuple[Floats, Floats]:
         valuations = budgets.demand.log_valuations(budgets.scales, held)
         valuations[np.isnan(valuations)] = -np.inf
         sellers = np.where(worth > 0, valuations, np.inf)
-        shape = goods, periods, -1
-        return valuations.reshape(shape).max(axis=2).T, sellers.reshape(shape).min(axis=2).T
+        first_buyer = block.extremes(valuations, np.maximum, -np.inf)
+        return first_buyer, block.extremes(sellers, np.minimum, np.inf)
 
     buyers, sellers = zip(*system.over_blocks(of_block), strict=True)
     return np.max(buyers, axis=0) - np.log1p(system.wedges), np.min(sellers, axis=0)

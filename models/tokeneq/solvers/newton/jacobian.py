@@ -1,35 +1,30 @@
 """The Newton system's matrix: block-diagonal plus low rank, with a border.
 
-    A = blockdiag_t [ D_t + U_t V_tᵀ   border ] + links + Σ_i saving_i
+    A = blockdiag_t [ S_t + U_t V_tᵀ   border ] + links + Σ_i saving_i
                     [ border           corner ]
 
-D_t is diagonal, and U_t V_tᵀ has rank one for each trader and each of their nests (see `agents`).
-Links are single entries between periods. Saving ties every period to every other, but by only one
-number for each trader and period, so it is kept as factors.
+U_t V_tᵀ has rank one for each trader and each of their nests (see `agents`). S_t is a diagonal,
+plus those of these products that are among so few goods that they are multiplied out. Links are
+single entries between periods. Saving ties every period to every other, but by only one number for
+each trader and period, so it too is kept as factors. `linear_solver` solves the system.
 
-A system without saving, or with few unknowns, is written out and solved by LU factorisation. Any
-other is solved by GMRES, preconditioned on the right by a sparse LU factorisation of the periods'
-own blocks and the entries that join their price levels.
-
-Only `GoodsJacobian`, with the solver that it makes, knows that U_t V_tᵀ is multiplied out.
+Multiplying by A so takes two passes over the data, however many goods there are.
 """
 
-import time
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tokeneq.arrays import Floats, Indices, map_blocks
+from tokeneq.arrays import FEW_GOODS, Floats, Indices, Rows
 from tokeneq.economy.demand import Pools
-from tokeneq.time_limits import check_time, is_limited
 
-_MOST_UNKNOWNS_FOR_LU = 300
-_MOST_UNKNOWNS_IF_GMRES_FAILS = 4000
-_MOST_GMRES_ITERATIONS = 120
-_GMRES_TOLERANCE = 1e-8
-_TIMED_UNKNOWNS = 1500
+_MOST_IN_A_NEST_MULTIPLIED_OUT = 50  # where the goods are many
+ALL_GOODS = slice(None)
+
+Entries = dict[tuple[str, str], Floats]  # by equation and unknown; each begins with the period
 
 
 def named_blocks(**sizes: int) -> dict[str, slice]:
@@ -38,6 +33,185 @@ def named_blocks(**sizes: int) -> dict[str, slice]:
     for name, size in sizes.items():
         blocks[name], start = slice(start, start + size), start + size
     return blocks
+
+
+class Product(NamedTuple):
+    """U Vᵀ among some goods, in one period. Factors are agents by goods, and may be sparse."""
+
+    goods: Rows
+    left: Any
+    right: Any
+
+    def times(self, change: Floats) -> Any:
+        return (self.right @ change[self.goods]) @ self.left
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self.left, np.ndarray)
+
+    def diagonal(self) -> Any:
+        if self.is_dense:
+            return np.einsum("ij,ij->j", self.left, self.right)
+        return self.left.multiply(self.right).sum(axis=0)
+
+
+class IncomeEffect(NamedTuple):
+    """A sparse U times a dense V, of endowments that are always sold. It has no diagonal."""
+
+    left: Any
+    endowments: Floats
+    prices: Floats
+
+    def times(self, change: Floats) -> Any:
+        return (self.endowments @ (self.prices * change)) @ self.left
+
+
+class GoodsJacobian:
+    """By period, d excess demand / d log price off the diagonal, as a sum of products U Vᵀ.
+
+    It is added to first, and only then used.
+    """
+
+    def __init__(self, periods: int, goods: int) -> None:
+        self.shape = periods, goods
+        few = goods <= FEW_GOODS
+        self.dense = np.zeros((periods, goods, goods)) if few else None
+        self._blocks: dict[bytes, tuple[Indices, Floats]] = {}
+        self._parts: list[tuple[int, Product]] = []  # with the period
+        self.income_effects: list[IncomeEffect] = []  # only where there is one period
+
+    @classmethod
+    def of(cls, left: Floats, right: Floats, periods: int) -> "GoodsJacobian":
+        jacobian = cls(periods, len(left))
+        jacobian.add(left, right)
+        return jacobian
+
+    def add(self, left: Floats, right: Floats, goods: Indices | None = None) -> None:
+        """Factors are these goods by rows, which run through the agents in each period in turn."""
+        shape = len(left), self.shape[0], -1
+        lefts, rights = (one.reshape(shape).transpose(1, 2, 0) for one in (left, right))
+        if self.dense is not None:
+            among = ... if goods is None else (slice(None), goods[:, None], goods)
+            self.dense[among] += lefts.transpose(0, 2, 1) @ rights
+        elif goods is not None and len(goods) <= _MOST_IN_A_NEST_MULTIPLIED_OUT:
+            self._add_block(goods, lefts.transpose(0, 2, 1) @ rights)
+        else:
+            for period, factors in enumerate(zip(lefts, rights, strict=True)):
+                self.add_product(period, Product(ALL_GOODS if goods is None else goods, *factors))
+
+    def add_product(self, period: int, product: Product) -> None:
+        self._parts.append((period, product))
+
+    def _add_block(self, goods: Indices, block: Floats) -> None:
+        _, before = self._blocks.get(goods.tobytes(), (goods, 0.0))
+        self._blocks[goods.tobytes()] = goods, before + block
+
+    def __iadd__(self, other: "GoodsJacobian") -> Self:
+        if self.dense is not None and other.dense is not None:
+            self.dense += other.dense
+        for goods, block in other._blocks.values():
+            self._add_block(goods, block)
+        self._parts += other._parts
+        self.income_effects += other.income_effects
+        return self
+
+    @cached_property
+    def products(self) -> list[list[Product]]:
+        """By period. Those among the same goods are joined, which multiplies faster."""
+        alike: dict[tuple[int, bool, bytes], list[Product]] = defaultdict(list)
+        for period, part in self._parts:
+            goods = b"" if isinstance(part.goods, slice) else part.goods.tobytes()
+            alike[period, part.is_dense, goods].append(part)
+        self._parts, products = [], list[list[Product]]([] for _ in range(self.shape[0]))
+        for key in list(alike):
+            goods, lefts, rights = zip(*alike.pop(key), strict=True)
+            products[key[0]].append(Product(goods[0], _stacked(lefts), _stacked(rights)))
+        return products
+
+    @cached_property
+    def blocks(self) -> list[Any]:
+        """By period, the small products off the diagonal, as a sparse matrix. Empty if none."""
+        if not self._blocks:
+            return []
+        from scipy import sparse
+
+        parts, shape = self._blocks.values(), (self.shape[1],) * 2
+        rows = np.concatenate([goods.repeat(len(goods)) for goods, _ in parts])
+        columns = np.concatenate([np.tile(goods, len(goods)) for goods, _ in parts])
+        values = np.hstack([block.reshape(len(block), -1) for _, block in parts])
+        return [
+            sparse.csr_array((one * (rows != columns), (rows, columns)), shape) for one in values
+        ]
+
+    @cached_property
+    def diagonal_of_products(self) -> Floats:
+        diagonal = np.zeros(self.shape)
+        for own, products in zip(diagonal, self.products, strict=True):
+            for product in products:
+                own[product.goods] += product.diagonal()
+        return diagonal
+
+    @cached_property
+    def _off_diagonal(self) -> Floats:
+        assert self.dense is not None
+        each = np.arange(self.shape[1])
+        self.dense[:, each, each] = 0.0
+        return self.dense
+
+    def times(self, change: Floats) -> Floats:
+        """The product with a table of periods by goods."""
+        if self.dense is not None:
+            return np.asarray((self._off_diagonal @ change[..., None])[..., 0])
+        effects = -self.diagonal_of_products * change
+        for period, products in enumerate(self.products):
+            for product in products:
+                effects[period, product.goods] += product.times(change[period])
+        for period, block in enumerate(self.blocks):
+            effects[period] += block @ change[period]
+        for effect in self.income_effects:
+            effects[0] += effect.times(change[0])
+        return effects
+
+    def diagonal(self, row_sums: Floats) -> Floats:
+        """The diagonal that gives these row sums. With few goods it suffers no cancellation."""
+        if self.dense is not None:
+            return np.asarray(row_sums - self._off_diagonal.sum(axis=2))
+        return row_sums - self.times(np.ones(self.shape))
+
+    def written_out(self, diagonal: Floats, border: int = 0) -> Floats:
+        """Periods by goods by goods, with `border` more rows and columns of zeros."""
+        periods, goods = self.shape
+        bordered, each = np.zeros((periods, goods + border, goods + border)), np.arange(goods)
+        matrices = bordered[:, :goods, :goods]
+        if self.dense is not None:
+            matrices[:] = self.dense
+        else:
+            for matrix, products in zip(matrices, self.products, strict=True):
+                for some, left, right in products:
+                    among = ... if isinstance(some, slice) else np.ix_(some, some)
+                    matrix[among] += as_dense(left.T @ right)
+            for period, block in enumerate(self.blocks):
+                matrices[period] += block.toarray()
+            for left, endowments, prices in self.income_effects:
+                matrices[0] += left.T @ endowments * prices
+        matrices[:, each, each] = diagonal
+        return bordered
+
+
+def as_dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def _stacked(factors: Iterable[Any]) -> Any:
+    first, *others = factors
+    if not others:
+        return first
+    if isinstance(first, np.ndarray):
+        rows = len(first) + sum(map(len, others))
+        return np.concatenate([first, *others], out=np.empty((rows, first.shape[1])))
+    from scipy import sparse
+
+    return sparse.csr_array(sparse.vstack([first, *others]))
 
 
 class SavingJacobian(NamedTuple):
@@ -73,10 +247,16 @@ class SavingJacobian(NamedTuple):
         rows: Floats = (spent @ self.shares[:, period].T).transpose(2, 1, 0)
         return rows
 
-    def diagonal_blocks(self) -> Floats:
+    def within_periods(self) -> tuple[GoodsJacobian, Floats, Floats]:
+        """Each period's own block: among the goods, its last two columns, and its last row."""
         savings = self.savings * (self.weights - 1)
         savings[-1] += self.savings[-1]
-        return _products(self.shares, savings, len(self.weights))
+        shares, by_period = self.shares.transpose(1, 0, 2), savings.transpose(1, 2, 0)
+        return (
+            GoodsJacobian.of(self.shares[:-1], savings[:-2], len(self.weights)),
+            shares @ by_period[..., -2:],
+            (shares[:, -1:] @ by_period[..., :-2])[:, 0],
+        )
 
     def between_levels(self) -> Any:
         """Sparse: how each period's token market answers the price levels of those in its pool."""
@@ -101,193 +281,15 @@ class CrossEntry(NamedTuple):
     value: float
 
 
-class Border(NamedTuple):
-    """All of the matrix but its goods-by-goods part."""
+class NewtonMatrix(NamedTuple):
+    """A, by its parts. The first block of equations is the markets, and of unknowns the prices."""
 
     equations: dict[str, slice]
     unknowns: dict[str, slice]
-    entries: dict[tuple[str, str], Floats]  # by equation and unknown; each begins with the period
+    goods: GoodsJacobian
+    diagonal: Floats
+    market_sizes: Floats
+    entries: Entries  # the border
     links: list[CrossEntry]
     saving: list[SavingJacobian]
     numeraires: Indices  # by period, the good whose relative price stays as it is
-
-
-class GoodsJacobian:
-    """By period, d excess demand / d log price off the diagonal, as a sum of products U Vᵀ.
-
-    Factors are goods by rows, and the rows run through the agents in each period in turn.
-    """
-
-    def __init__(self, left: Floats, right: Floats, periods: int) -> None:
-        self._dense = _products(left, right, periods)
-
-    def __iadd__(self, other: "GoodsJacobian") -> Self:
-        self._dense += other._dense
-        return self
-
-    def add_among(self, goods: Indices, left: Floats, right: Floats) -> None:
-        """Add a product whose factors have only these goods."""
-        self._dense[:, goods[:, None], goods] += _products(left, right, len(self._dense))
-
-    def diagonal(self, row_sums: Floats) -> Floats:
-        """The diagonal that gives these row sums. Found so, it suffers no cancellation."""
-        each = np.arange(row_sums.shape[1])
-        self._dense[:, each, each] = 0.0
-        diagonal: Floats = row_sums - self._dense.sum(axis=2)
-        return diagonal
-
-    def written_out(self, diagonal: Floats, border: int = 0) -> Floats:
-        """Periods by goods by goods, with `border` more rows and columns of zeros."""
-        periods, goods = diagonal.shape
-        matrices, each = np.zeros((periods, goods + border, goods + border)), np.arange(goods)
-        matrices[:, :goods, :goods], matrices[:, each, each] = self._dense, diagonal
-        return matrices
-
-    def solver(self, diagonal: Floats, border: Border) -> "_DenseSolver":
-        size = max(block.stop for block in border.unknowns.values())
-        return _DenseSolver(self.written_out(diagonal, size - diagonal.shape[1]), border)
-
-
-class _DenseSolver:
-    """Holds a dense block for each period, of equations by unknowns."""
-
-    def __init__(self, blocks: Floats, border: Border) -> None:
-        rows, columns = self._rows, self._columns = border.equations, border.unknowns
-        for (equation, unknown), values in border.entries.items():
-            part = blocks[:, rows[equation], columns[unknown]]
-            part[:] = values.reshape(part.shape)
-        self._blocks, self._saving = blocks, border.saving
-        self._links = [
-            (period, rows[equation].start, other, columns[unknown].start, value)
-            for period, equation, other, unknown, value in border.links
-        ]
-        self._saving_rows = slice(rows["tokens"].stop)
-        self._saving_columns = slice(columns["token_value"].stop)
-        self._numeraire_row = rows["numeraire"].start
-        self._pinned = np.arange(len(blocks)), border.numeraires
-        self._direct = not border.saving or blocks[..., 0].size <= _MOST_UNKNOWNS_FOR_LU
-
-    def solve(self, right_sides: Mapping[str, Floats]) -> dict[str, Floats]:
-        """Each block of unknowns, by period. Equations that are not named have 0 on the right."""
-        right = np.zeros(self._blocks.shape[:2])
-        for equation, values in right_sides.items():
-            right[:, self._rows[equation]] = values.reshape(len(right), -1)
-        found = None if self._direct else self._by_gmres(right)
-        found = (self._by_lu(right) if found is None else found).reshape(right.shape)
-        found[self._pinned] = 0.0
-        return {unknown: found[:, block] for unknown, block in self._columns.items()}
-
-    def orientation(self) -> float | None:
-        """The sign of the determinant, if the matrix is small enough to have it."""
-        return float(np.linalg.slogdet(self._whole[0])[0] or 1) if self._direct else None
-
-    def _by_lu(self, right: Floats) -> Floats:
-        require_time_to_factor(right.size)
-        matrix, scales = self._whole
-        right = (right / scales).ravel()
-        try:
-            return np.asarray(np.linalg.solve(matrix, right))
-        except np.linalg.LinAlgError:  # some prices are not determined, as between islands
-            return np.asarray(np.linalg.lstsq(np.nan_to_num(matrix), np.nan_to_num(right))[0])
-
-    @cached_property
-    def _whole(self) -> tuple[Floats, Floats]:
-        """The whole matrix, with each equation divided by its scale, and those scales."""
-        now, size = self._pinned[0], self._blocks.shape[1]
-        matrix = np.zeros((len(now), size, len(now), size))
-        matrix[now, :, now] = self._blocks
-        for link in self._links:
-            matrix[link[:4]] += link[4]
-        for saving in self._saving:
-            for period in range(len(now)):
-                matrix[period, self._saving_rows, :, self._saving_columns] += saving.rows_of(period)
-        matrix[:, :, *self._pinned] = 0.0
-        matrix[now, self._numeraire_row, *self._pinned] = 1.0
-        scales = self._row_scales(np.abs(matrix).max(axis=2))
-        return matrix.reshape(scales.size, -1) / scales.reshape(-1, 1), scales
-
-    def _row_scales(self, sizes: Floats) -> Floats:
-        """Each equation's largest entry. The slack's counts only if it is the only one."""
-        slack = self._columns["slack"].start
-        largest = np.delete(sizes, slack, axis=2).max(axis=2)
-        return np.where(largest > 0, largest, sizes[..., slack]) + 1e-300
-
-    def _by_gmres(self, right: Floats) -> Floats | None:
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        precondition, scales = self._preconditioner
-
-        def times(vector: Floats) -> Floats:
-            return (self._times(precondition(vector).reshape(scales.shape)) / scales).ravel()
-
-        found, unfinished = gmres(
-            LinearOperator((scales.size, scales.size), times, dtype=float),
-            (right / scales).ravel(),
-            rtol=_GMRES_TOLERANCE,
-            restart=_MOST_GMRES_ITERATIONS,
-            maxiter=1,
-        )
-        self._direct = bool(unfinished) and scales.size <= _MOST_UNKNOWNS_IF_GMRES_FAILS
-        return None if self._direct else precondition(found)
-
-    def _times(self, change: Floats) -> Floats:
-        numeraires, change = change[self._pinned], change.copy()
-        change[self._pinned] = 0.0
-        product: Floats = (self._blocks @ change[..., None])[..., 0]
-        product[:, self._numeraire_row] = numeraires
-        for period, row, other, column, value in self._links:
-            product[period, row] += value * change[other, column]
-        moved = change[:, self._saving_columns]
-        effects = map_blocks(lambda saving: saving.times(moved), self._saving)
-        product[:, self._saving_rows] += sum(effects)
-        return product
-
-    @cached_property
-    def _preconditioner(self) -> tuple[Callable[[Floats], Floats], Floats]:
-        """An approximate inverse of the scaled matrix, and the scales of its equations."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        (now, numeraires), blocks = self._pinned, self._blocks.copy()
-        own_parts = map_blocks(SavingJacobian.diagonal_blocks, self._saving)
-        blocks[:, self._saving_rows, self._saving_columns] += sum(own_parts)
-        blocks[now, :, numeraires] = 0.0
-        blocks[now, self._numeraire_row, numeraires] = 1.0
-        scales, size = self._row_scales(np.abs(blocks)), blocks.shape[1]
-        matrix = sparse.bsr_array((blocks, now, np.arange(len(now) + 1))).tocsr()
-        if self._links:
-            periods, rows, others, columns, values = map(np.array, zip(*self._links, strict=True))
-        else:
-            levels = sparse.coo_array(sum(saving.between_levels() for saving in self._saving))
-            periods, others = levels.row, levels.col
-            rows, columns = self._rows["tokens"].start, self._columns["level"].start
-            values = levels.data * (periods != others)
-        indices = periods * size + rows, others * size + columns
-        matrix = matrix + sparse.coo_array((values, indices), shape=matrix.shape)
-        try:
-            return splu((sparse.diags_array(1 / scales.ravel()) @ matrix).tocsc()).solve, scales
-        except RuntimeError:  # singular
-            return np.copy, scales
-
-
-def require_time_to_factor(unknowns: int) -> None:
-    """A dense factorisation cannot be interrupted, so its time is foretold from a small one's."""
-    if unknowns > 2 * _TIMED_UNKNOWNS and is_limited():
-        matrix, began = np.eye(_TIMED_UNKNOWNS) + 1.0, time.perf_counter()
-        np.linalg.solve(matrix, matrix[0])
-        check_time((time.perf_counter() - began) * (unknowns / _TIMED_UNKNOWNS) ** 3)
-
-
-def require_time_to_form(goods: int) -> None:
-    """Forming the goods' Jacobian cannot be interrupted either. It is written three times."""
-    if goods > 2 * _TIMED_UNKNOWNS and is_limited():
-        factor, began = np.ones((_TIMED_UNKNOWNS, 100)), time.perf_counter()
-        factor @ factor.T.copy()
-        check_time(3 * (time.perf_counter() - began) * (goods / _TIMED_UNKNOWNS) ** 2)
-
-
-def _products(left: Floats, right: Floats, periods: int) -> Floats:
-    """For each period, left × rightᵀ over that period's rows."""
-    left, right = (one.reshape(len(one), periods, -1) for one in (left, right))
-    product: Floats = np.matmul(left.transpose(1, 0, 2), right.transpose(1, 2, 0))
-    return product

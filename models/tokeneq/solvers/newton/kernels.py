@@ -18,11 +18,12 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from tokeneq.arrays import Floats
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.demand import Tree
 
 _MOST_STEPS = 200
 _EXTREME = 600.0
+_STEEP = 0.3  # an elasticity
 # Sums may be reordered, which lets them run in vectors. Infinities keep their meaning.
 _compile = partial(njit, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
 
@@ -137,7 +138,7 @@ def _choose(
             wealth += markups[j] * worth[j]
             cost += markups[j] * acquired[j]
         z = _scale(kept, acquired, worth, markups, money[i])
-        scales[i] = np.log(z * cost / wealth)
+        scales[0, i], scales[1, i] = np.log(z * cost / wealth), np.log(z) - largest
         for j in range(goods):
             value = min(max(worth[j], z * acquired[j]), z * kept[j])
             holdings[i, j] = endowments[i, j] if value == worth[j] else value * units[j]
@@ -146,9 +147,9 @@ def _choose(
 @compiled
 def _add_up(
     elasticities: Floats, endowments: Floats, counts: Floats, prices: Floats, wedges: Floats,
-    holdings: Floats, savings: Floats, sums: Floats,
+    holdings: Floats, savings: Floats, outlays: Floats, sums: Floats,
 ) -> float:  # fmt: skip
-    """Fill `savings` and `sums`, and turn `holdings` into the members' shares."""
+    """Fill the last three tables, and turn `holdings` into the members' shares."""
     goods, tax_level, tax_shares = len(prices), 0.0, wedges / (1 + wedges)
     values, paid, spent = np.empty(goods), np.empty(goods), np.empty(goods)
     bought, sold, demanded, offered = sums[0], sums[1], sums[2], sums[3]
@@ -165,6 +166,7 @@ def _add_up(
             net += spent[j]
             taxed += tax_shares[j] * buys * paid[j]
             tax += tax_shares[j] * buys * spent[j]
+        outlays[i] = outlay
         per_outlay = 1 / outlay if outlay > 1e-300 else 0.0
         tax_level += count * (tax - taxed * per_outlay * net)
         for j in range(goods):
@@ -183,7 +185,7 @@ def _add_up(
     return tax_level
 
 
-def _frozen(*arrays: Floats) -> list[Floats]:
+def frozen(*arrays: Any) -> list[Any]:
     """Read-only views, so that the kernel is compiled for one signature only."""
     views = [np.ascontiguousarray(array).view() for array in arrays]
     for view in views:
@@ -198,23 +200,84 @@ def choose(
     log_prices: Floats,
     prices: Floats,
     wedges: Floats,
-) -> tuple[Floats, Floats] | None:
-    """Holdings, traders by goods, and log z over wealth. None if the kernel cannot take them."""
+) -> tuple[Floats, Floats, Floats] | None:
+    """Holdings by trader, scales over wealth, and log z. None if the kernel cannot take them."""
     assert tree.elasticities is not None
     # Without money a trader may buy nothing, and z can then be too small for floating point.
     gaps = tree.elasticities * np.log1p(wedges.max()) * (money <= 0)
     if tree.branches or gaps.max() > _EXTREME / 2:
         return None
-    given = tree.log_demands, tree.elasticities, endowments, money, log_prices, prices, wedges
-    holdings, scales = np.empty(endowments.shape), np.empty(len(money))
-    _choose(*_frozen(*given), holdings, scales)
+    given = tree.elasticities, endowments, money, log_prices, prices, wedges
+    holdings, scales = np.empty(endowments.shape), np.empty((2, len(money)))
+    _choose(tree.log_demands, *frozen(*given), holdings, scales)
     if not np.isfinite(scales).all() and endowments.min() < 0:  # someone cannot subsist
         return None
-    return holdings, scales
+    return holdings, scales[0], scales[1]
 
 
-def add_up(holdings: Floats, *given: Floats) -> tuple[Floats, float, Floats, Floats]:
-    """The sums by good, the tax's level effect, and the Jacobian's factors. Uses `holdings` up."""
+def add_up(holdings: Floats, *given: Floats) -> tuple[Floats, float, Floats, Floats, Floats]:
+    """Sums by good, the tax's level effect, the two factors and m · v. Uses `holdings` up."""
+    outlays = np.empty(len(holdings))
     savings, sums = np.empty_like(holdings), np.zeros((6, holdings.shape[1]))
-    tax_level = _add_up(*_frozen(*given), holdings, savings, sums)
-    return sums, tax_level, holdings, savings
+    tax_level = _add_up(*frozen(*given), holdings, savings, outlays, sums)
+    return sums, tax_level, holdings, savings, outlays
+
+
+# Demand as a function of each good's own price, for `own_markets`. Tables of markets are periods by
+# goods, and the rest are the fields of `agents.DemandCurves`.
+
+
+@compiled
+def _raise_to_walls(
+    goods: Indices, log_demands: Floats, _: Floats, log_z: Floats, elasticities: Floats,
+    counts: Floats, log_prices: Floats, log_markups: Floats, log_sizes: Floats, lowest: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(log_z)):
+        now, sigma = row // len(counts), elasticities[row]
+        if sigma >= _STEEP:
+            scale, inverse = log_z[row] + math.log(counts[row % len(counts)]), 1 / sigma
+            for place in range(log_demands.shape[1]):
+                j = place if not goods.size else min(goods[row, place], len(log_markups) - 1)
+                wall = (log_demands[row, place] + scale - log_sizes[now, j] - 1) * inverse
+                lowest[now, j] = max(lowest[now, j], wall - log_markups[j] - log_prices[now, j])
+
+
+def raise_to_walls(curves: list[Any], *markets: Floats) -> None:
+    """Raise the last table to the move below which one trader would want e times the market."""
+    _raise_to_walls(*curves, *markets)
+
+
+@compiled
+def _add_curves(
+    goods: Indices, log_demands: Floats, endowments: Floats, log_z: Floats,
+    elasticities: Floats, counts: Floats, log_prices: Floats, log_markups: Floats,
+    log_sizes: Floats, unsolved: Flags, columns: Indices, sums: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(log_z)):
+        now, count, sigma = row // len(counts), counts[row % len(counts)], elasticities[row]
+        trace = -40 - math.log(count)
+        for step in range(goods.shape[1] if goods.size else len(columns)):
+            place = step if goods.size else columns[step]
+            j = goods[row, place] if goods.size else place
+            if j == len(log_markups) or not unsolved[now, j]:
+                continue
+            owned, held = endowments[row, place], 0.0
+            log_kept = log_demands[row, place] + log_z[row] - sigma * log_prices[now, j]
+            if log_kept - log_sizes[now, j] > trace:
+                held = _exp(log_kept)
+            if held >= owned and held > 0:
+                held = _exp(log_kept - sigma * log_markups[j])
+                if held <= owned:
+                    continue
+                sums[3, now, j] += count * (held - owned)
+            sums[0, now, j] += count * (held - min(owned, 0.0))
+            sums[1, now, j] += count * max(owned, 0.0)
+            sums[2, now, j] += count * sigma * held
+
+
+def add_up_curves(curves: list[Any], log_prices: Floats, *markets: Any) -> Floats:
+    """Among those who trade: holdings, endowments, the slope of holdings, and purchases."""
+    sums = np.zeros((4, *log_prices.shape))
+    for one in curves:
+        _add_curves(*one, log_prices, *markets, sums)
+    return sums

@@ -36,7 +36,6 @@ from tokeneq.solvers.attempts import Guess, Method, Proposal, Search
 from tokeneq.solvers.newton.endgame import path_limits
 from tokeneq.solvers.newton.guesses import prices_from, sampled_guess
 from tokeneq.solvers.newton.iterate import Report, Root
-from tokeneq.solvers.newton.jacobian import require_time_to_factor
 from tokeneq.solvers.newton.polish import clear_markets, fill_outcome
 from tokeneq.solvers.newton.saving import Candidate, Saving, with_inherited_hoard
 from tokeneq.solvers.newton.stages import solve_from_anywhere, solve_system
@@ -48,7 +47,7 @@ _MOST_DERIVATIVES_IF_SMALL = 300_000  # in the smoothed system's Jacobians
 _MOST_PAIRS_IF_TINY = 1000
 _WORK_OF_A_STEP, _WORK_OF_A_LATER_TRY = 4, 300
 _NEAR, _VERY_NEAR = 1e-2, 1e-6  # how far off the logs of a guess, and of a path's limit, may be
-_TOO_FEW_FOR_BLAS_THREADS = range(40, 1000)  # prices; with fewer still, BLAS starts none
+_FEWEST_FOR_BLAS_THREADS = 40  # prices; with fewer, BLAS starts none
 
 
 def is_small(economy: Economy) -> bool:
@@ -174,8 +173,7 @@ def _attempt(
     economy: Economy, guess: Guess, search: Search, close: bool, first: bool = False
 ) -> Iterator[Proposal]:
     periods, _, goods = economy.shape
-    limited = one_blas_thread if periods * goods in _TOO_FEW_FOR_BLAS_THREADS else nullcontext
-    require_time_to_factor(goods)
+    limited = one_blas_thread if periods * goods >= _FEWEST_FOR_BLAS_THREADS else nullcontext
     runs = _runs(economy, guess, search, close, first)
     while True:
         began = time.perf_counter()

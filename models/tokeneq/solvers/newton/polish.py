@@ -14,6 +14,7 @@ import numpy as np
 from tokeneq.arrays import Flags, Floats, map_blocks, row_blocks
 from tokeneq.economy.demand import Plan
 from tokeneq.economy.market import Market
+from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.solvers.newton.agents import Quotes, TraderBlock
 from tokeneq.solvers.newton.iterate import Root
@@ -53,8 +54,13 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         step = root.newton_system.step((bought - sold) * unbalanced, gaps, prices.tokens)
         if not step.size < 1e-6 or passes == _MOST_PASSES:
             break
-        prices, work = step.taken(prices), partial(_move, quotes, holdings, trades, step)
-    idle = unbalanced & (np.abs(bought) + np.abs(sold) < _NEARLY_BALANCED * point.stocks)
+        prices, work = (
+            step.taken(prices),
+            partial(_move, quotes, point.volume > 0, holdings, trades, step),
+        )
+    volumes = np.abs(bought) + np.abs(sold)
+    traces = np.where(np.abs(bought - sold) > TOLERANCE * volumes, TOLERANCE, _NEARLY_BALANCED)
+    idle = unbalanced & (volumes < traces * point.stocks)
     _close_markets(system, idle, holdings, trades)
     if system.has_substitutes and len(system.markets) > 1:
         _drop_abstainers_traces(system, holdings, trades)
@@ -98,7 +104,7 @@ def _write(quotes: Quotes, holdings: Floats, trades: Floats, block: TraderBlock)
     """Write a block's choices. Returns the amounts bought and sold."""
     at = slice(None), block.traders
     if (held := block.compiled_holdings(quotes)) is not None:
-        traded = held - block.endowments[:, 0].T
+        traded = held - block.endowments.T
         bought = np.maximum(traded, 0.0)
         sold = bought - traded
         prices = quotes.prices[0]
@@ -112,10 +118,17 @@ def _write(quotes: Quotes, holdings: Floats, trades: Floats, block: TraderBlock)
 
 
 def _move(
-    quotes: Quotes, holdings: Floats, trades: Floats, step: NewtonStep, block: TraderBlock
+    quotes: Quotes,
+    traded: Flags,
+    holdings: Floats,
+    trades: Floats,
+    step: NewtonStep,
+    block: TraderBlock,
 ) -> Floats:
     """Move a block's choices by a step. Returns the amounts bought and sold."""
     (budgets, plan), at = block.choose(quotes), (slice(None), block.traders)
+    if not traded.all():  # someone may be just at a kink there, of which the step knows nothing
+        plan = plan._replace(growth=np.multiply(plan.growth, block.by_row(traded.astype(float))))
     change = block.by_trader(block.linear_change(budgets, plan, *step) / block.unit_values(quotes))
     holdings[at] += change
     trades[at] += change

@@ -32,8 +32,9 @@ from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Iterate, NewtonStep, NewtonSystem, Prices, ReducedSystem
 
 _MOST_STAGES = 60
-_GROWTH, _GREATEST_ELASTICITY = 4, 1e8  # of σ
+_GROWTH, _GREATEST_ELASTICITY, _LAST_ELASTICITY = 4, 1e8, 1e4  # of σ
 _OPTIMAL = 1e-10  # the gain from moving a token between substitutes
+_INERTIA = 1e-9  # a gain for which nobody begins to trade
 _STAGE_TOLERANCE = 0.3
 _RETREATS = 2  # to a lower σ, when a stage fails
 _LARGEST_PREDICTION = 1.5  # d log price / d log ε
@@ -65,10 +66,7 @@ def solve_system(
         update = partial(TraderBlock.proximal_update, quotes=system.quotes(prices))
         error = max(system.over_blocks(update))
         if error < _OPTIMAL and system.epsilon <= _VANISHED:
-            for block in system.blocks:
-                if block.proximal:
-                    block.proximal.drop_floors()
-            return find_root(system, prices, 20, report)
+            return _last_stage(system, prices, report)
         if system.epsilon > _VANISHED:
             prices = _shrink_epsilon(root, prices)
         # Where some price is not determined, only ε keeps the steps from being mere rounding.
@@ -117,6 +115,30 @@ def _solve_stage(
         return root
     system.set_epsilon(epsilon)
     return find_root(system, near, 25, report, tolerance)
+
+
+def _last_stage(system: ReducedSystem, prices: Prices, report: Report) -> Root:
+    """Holdings at their floor become 0.
+
+    Rounding in a price moves demand by σ times as much, which among thousands of ties leaves some
+    trader on the wrong side of a market. The centre is the best at any σ, so σ is then lowered,
+    and those who all but hold a good are made to hold it.
+    """
+
+    def solved() -> Root:
+        for block in system.blocks:
+            if block.proximal:
+                block.proximal.drop_floors()
+        return find_root(system, prices, 20, report)
+
+    root = solved()
+    if root.converged and system.has_steep_markets:
+        prices = root.step.taken(root.point.prices)
+        quotes, system.elasticity = system.quotes(prices), min(system.elasticity, _LAST_ELASTICITY)
+        inertia = _INERTIA * system.elasticity
+        list(system.over_blocks(lambda block: block.proximal_update(quotes, inertia)))
+        return solved()
+    return root
 
 
 def _shrink_epsilon(root: Root, prices: Prices) -> Prices:

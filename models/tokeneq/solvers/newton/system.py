@@ -31,8 +31,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from tokeneq.arrays import BLOCK_CELLS, Flags, Floats, Rows, map_blocks
-from tokeneq.economy.demand import Pools, Tree
+from tokeneq.arrays import BLOCK_CELLS, FEW_GOODS, Flags, Floats, Rows, map_blocks
+from tokeneq.economy.demand import Pools, Tree, goods_by_rows
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Cycle, Market
 from tokeneq.economy.utilities.base import Tastes, Utility
@@ -44,13 +44,21 @@ from tokeneq.solvers.newton.agents import (
     Quotes,
     TraderBlock,
 )
-from tokeneq.solvers.newton.jacobian import Border, CrossEntry, named_blocks, require_time_to_form
+from tokeneq.solvers.newton.jacobian import (
+    CrossEntry,
+    Entries,
+    NewtonMatrix,
+    named_blocks,
+)
+from tokeneq.solvers.newton.linear_solver import LinearSolver
 from tokeneq.solvers.newton.saving import Calendar, Saving, common_hoards
+from tokeneq.solvers.newton.sparse_block import SparseBlock, listed_goods, with_like_lists
 
 _Result = TypeVar("_Result")
 PAIRS_FOR_INEXACT_SOLVES = 50_000
 PAIRS_WORTH_COMPILING = 3_000_000
 _PASSES_FOR_SUBSTITUTES = 20  # for each that other traders need
+_ROWS_FOR_NESTS = 25
 _FIRST_ELASTICITY = 4.0  # of perfect substitutes
 _LEAST_INNER_TOLERANCE, _MOST_INNER_TOLERANCE = 2e-6, 0.02
 
@@ -120,6 +128,7 @@ class ReducedSystem:
         self.issued = np.array([market.tokens_issued for market in markets])
         self.monetary = bool(self.issued.any())
         periods, goods = self.priced.shape
+        self.has_many_goods = goods > FEW_GOODS
         self.unknowns = named_blocks(prices=goods, level=1, token_value=1, slack=1, hoard=1)
         self.equations = named_blocks(markets=goods, tokens=1, numeraire=1, closure=1, hoarding=1)
 
@@ -135,7 +144,7 @@ class ReducedSystem:
         flat = not all(block.tree.branches for block in self.blocks)
         self.inexact: bool = pairs * periods >= PAIRS_FOR_INEXACT_SOLVES
         self.compiled = saving is Saving.NONE and flat and work >= PAIRS_WORTH_COMPILING
-        self._inner_tolerance = _LEAST_INNER_TOLERANCE
+        self.expect_distance(0.0)
 
     @classmethod
     def of(
@@ -151,7 +160,6 @@ class ReducedSystem:
             yield slice(period, period + 1), cls([market], economy.discounts, tree_of=tree_of)
 
     def evaluate(self, prices: Prices) -> "Iterate":
-        require_time_to_form(self.priced.shape[1])
         quotes = self.quotes(prices, self._inner_tolerance if self.inexact else 0.0)
         answers = map_blocks(lambda agent: agent.net_demand(quotes), self.agents)
         real, jacobian = next(answers)
@@ -204,7 +212,14 @@ class ReducedSystem:
         """Far from equilibrium, traders' choices need few digits. Pools and stages need theirs."""
         exacting = self.has_substitutes or self.artificial or self.saving is Saving.OWN_HOARDS
         tolerance = 0.0 if exacting else _MOST_INNER_TOLERANCE * min(distance, 1.0)
-        self._inner_tolerance = max(tolerance, _LEAST_INNER_TOLERANCE)
+        self._inner_tolerance = max(
+            tolerance, _LEAST_INNER_TOLERANCE * (not self.has_steep_markets)
+        )
+
+    @property
+    def has_steep_markets(self) -> bool:
+        """Among many goods and perfect substitutes, someone is always just at a kink."""
+        return self.has_many_goods and self.has_substitutes
 
     def make_exact(self) -> bool:
         """Returns whether that changed anything."""
@@ -238,42 +253,47 @@ class ReducedSystem:
         tokens = stocks @ self.wedges * np.exp(-anchor.tokens)
         self.artificial = ArtificialTrader(epsilon, stocks, tokens, self.saving is Saving.LOANS)
 
-    def _groups(self) -> Iterator[tuple[Utility, Rows]]:
+    def _groups(self) -> Iterator[tuple[Utility, Rows, Flags | None]]:
+        """The traders of each block, and their goods if they are to be listed."""
         market, (periods, goods) = self.markets[0], self.priced.shape
-        # With many goods or periods a block must be large enough to repay adding up its matrices.
-        cells = BLOCK_CELLS * (1 if periods == 1 else 4)
-        rows = max(cells // (periods * goods), min(goods, 256), 64 if periods > 1 else 1)
+        many = self.has_many_goods
+        listed = listed_goods(market) if many and periods == 1 else None
+        # A block must be large enough to repay adding up its matrices, or else its tables by good.
+        rows = BLOCK_CELLS * (4 if many or periods > 1 else 1) // (periods * goods)
+        rows = max(rows, -(-8 // periods) if many else max(min(goods, 256), 64 * (periods > 1)))
         for number, family in enumerate(market.families):
             traders = np.flatnonzero(market.family_of == number)
             nested = family.ces is not None and family.ces.nested
-            # Much of the work is done for each nest or period by itself.
+            if listed is not None and not nested:
+                yield from ((family, some, listed) for some in with_like_lists(listed, traders))
+                continue
+            # Much of the work is done for each nest by itself, and across the rows.
             size = rows * (6 if periods == 1 and nested else 1)
+            if nested and many:
+                size = max(rows, max(_ROWS_FOR_NESTS, market.block_rows) // periods)
             for start in range(0, len(traders), size):
                 some = traders[start : start + size]
                 adjacent = some[-1] - some[0] < len(some)
-                yield family, slice(some[0], some[-1] + 1) if adjacent else some
+                yield family, slice(some[0], some[-1] + 1) if adjacent else some, None
 
-    def _block(self, group: tuple[Utility, Rows]) -> TraderBlock:
-        (family, traders), markets = group, self.markets
+    def _block(self, group: tuple[Utility, Rows, Flags | None]) -> TraderBlock:
+        (family, traders, listed), markets = group, self.markets
         tastes = Tastes.joined([market.tastes_of(traders) for market in markets])
         over_time = self.saving is not Saving.NONE
         tree = self._tree_of(family, tastes) if self._tree_of else family.tree(tastes, over_time)
         assert tree is not None, "the method takes only families with a tree"
-        spare = [market.spare[traders].T for market in markets]
-        return TraderBlock(
-            traders,
-            tree,
-            spare[0][:, None] if len(spare) == 1 else np.ascontiguousarray(np.stack(spare, axis=1)),
-            self.money[:, traders],
-            markets[0].counts[traders],
-            self.discounts[traders],
-            self.saving,
-            Calendar(
-                ~np.roll(self.lives_on[:, traders], 1, axis=0),
-                self.cycle_growth,
-                self.cycle.log_discounts[traders] if self.cycle else np.zeros(1),
-            ),
+        calendar = Calendar(
+            ~np.roll(self.lives_on[:, traders], 1, axis=0),
+            self.cycle_growth,
+            self.cycle.log_discounts[traders] if self.cycle else np.zeros(1),
         )
+        if listed is not None and not (tree.branches or isinstance(traders, slice)):
+            return SparseBlock(traders, tree, markets[0], listed, calendar)
+        spare = [market.spare[traders] for market in markets]
+        endowments = spare[0].T if len(spare) == 1 else goods_by_rows(np.vstack(spare))
+        money, counts = self.money[:, traders], markets[0].counts[traders]
+        settings = self.discounts[traders], self.saving, calendar
+        return TraderBlock(traders, tree, endowments, money, counts, *settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -359,10 +379,12 @@ class NewtonSystem:
             )
             entries["closure", "token_value"] = entries["hoarding", "hoard"] = ones
         names, numeraires = (system.equations, system.unknowns), active.argmax(axis=1)
-        border = Border(*names, entries, links, jacobian.saving, numeraires)
-        self.solver = jacobian.goods.solver(diagonal, border)
+        matrix = NewtonMatrix(
+            *names, jacobian.goods, diagonal, active, entries, links, jacobian.saving, numeraires
+        )
+        self.solver = LinearSolver(matrix, point.distance)
 
-    def _link_by_loans(self, entries: dict[tuple[str, str], Floats]) -> list[CrossEntry]:
+    def _link_by_loans(self, entries: Entries) -> list[CrossEntry]:
         """Add the closure and the common hoards. Returns their entries between periods."""
         _, sizes, hoarding = self._point.tokens
         last, units = len(sizes) - 1, np.where(hoarding, sizes + np.roll(sizes, -1), 0.0)
