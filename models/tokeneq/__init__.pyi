@@ -11,6 +11,7 @@ from .analysis.welfare import compare as compare
 from .economy.demand import Branch as Branch
 from .economy.demand import Tree as Tree
 from .economy.economy import Economy as Economy
+from .economy.firms import Firms as Firms
 from .economy.generate import generate_economy as generate_economy
 from .economy.policy import Policy as Policy
 from .economy.utilities.base import Budget as Budget

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import tokeneq
+from benchmarks.audit_firms import stated_firms, totals
 from benchmarks.audit_tastes import ALLOWED, Holding, stated_nests, supporting_values
 from tokeneq.equilibrium.outcome import Outcome
 
@@ -64,11 +65,19 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
 
     if (np.abs(owned + trades - held) > ALLOWED * (owned + held) + 1e-300).any():
         yield "holdings"
-    excess, volume = counts @ trades, counts @ (bought + sold)
-    if (np.where(prices > 0, np.abs(excess), excess) > ALLOWED * volume).any():
+    firms = list(stated_firms(economy, rates / (1 - rates * on_sales)))
+    activities = outcome.activities if firms else np.zeros((len(dates), 0))
+    by_period = map(totals, [firms] * len(dates), supply > 0, keeps, activities)
+    used, made, tax_on_firms, available, is_right = map(np.array, zip(*by_period, strict=True))
+    if not is_right.all():
+        yield "firms"
+    excess, volume = counts @ trades + used - made, counts @ (bought + sold) + used + made
+    if not (
+        (np.where(prices > 0, np.abs(excess), excess) <= ALLOWED * volume) & (volume < np.inf)
+    ).all():
         yield "markets"
     carried = np.vstack([hoards[-1:] / cycle, hoards[:-1]])
-    tax, issued = ((counts @ bought) * (pays - keeps)).sum(axis=1), tokens @ counts
+    tax, issued = ((counts @ bought) * (pays - keeps)).sum(axis=1) + tax_on_firms, tokens @ counts
     flow = issued + (carried + hoards) @ counts
     if (np.abs(issued + (carried - hoards) @ counts - tax) > ALLOWED * flow).any():
         yield "tokens"
@@ -98,11 +107,18 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
 
     more = np.where(trades < 0, keeps[:, None], pays[:, None])
     less = np.where(trades > 0, pays[:, None], keeps[:, None])
-    weights = weights * (supply > 0)[:, None]
-    needs = economy.subsistence.to_numpy().reshape(economy.shape) * (supply > 0)[:, None]
+    weights = weights * available[:, None]
+    needs = economy.subsistence.to_numpy().reshape(economy.shape) * available[:, None]
     saving = "loans" if policy.loans else "hoards" if durable else "none"
     for i, trader in enumerate(traders.itertuples()):
-        tables = weights[:, i], held[:, i], needs[:, i], _UNDERFLOW * supply, more[:, i], less[:, i]
+        tables = (
+            weights[:, i],
+            held[:, i],
+            needs[:, i],
+            _UNDERFLOW * (supply + made),
+            more[:, i],
+            less[:, i],
+        )
         nests, periods = stated_nests(economy, str(trader.Index)), zip(*tables, strict=True)
         ranges = np.array(
             [

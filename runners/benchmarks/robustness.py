@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 import tokeneq
 from benchmarks.audit import audit
 from benchmarks.crossed import planted_economy, unplanted_economy
+from benchmarks.crossed.production import planted_production
 from benchmarks.economies import hard_economy
 from benchmarks.measure import goal
 from benchmarks.wide_economies import planted_wide_economy
@@ -23,10 +24,15 @@ KINDS: dict[str, tuple[Callable[[int], tokeneq.Economy], int]] = {
     "planted": (lambda seed: planted_economy(seed)[0], 2000),
     "unplanted": (unplanted_economy, 200),
     "hard-ces": (hard_economy, 300),
+    "firms": (lambda seed: planted_production(seed)[0], 1000),
     "many-goods": (lambda seed: planted_wide_economy(seed)[0], 200),
 }
 # The % to be solved, of those that are known to have an equilibrium.
-_GOALS = {"planted": {"auto": 99.9, "ipopt": 99.0}, "many-goods": {"auto": 99.0}}
+_GOALS = {
+    "planted": {"auto": 99.9, "ipopt": 99.0},
+    "many-goods": {"auto": 99.0},
+    "firms": {"auto": 99.5, "ipopt": 99.0},
+}
 
 
 class Finding(NamedTuple):

@@ -111,7 +111,7 @@ def _own_gain_from_waiting(economy: Economy, outcome: Outcome) -> float:
     own = own_ranges(economy, outcome, terms)
     own.least[_starving(economy, outcome, terms, own)] = np.inf
     high = _steepest_rise(economy, own, links)
-    idle = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
+    idle = nobody_trades(economy, outcome)
     if not idle.any() or not np.isfinite(high):
         return high
     away = [

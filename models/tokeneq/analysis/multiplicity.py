@@ -382,7 +382,7 @@ def quick_stability(result: Equilibrium) -> Stability:
         return stability(result)
     [(_, system)], prices = ReducedSystem.of(economy), outcome.prices[0]
     system.inexact = False
-    untraded = untraded_goods(economy.market, prices, outcome.trades[0])
+    untraded = untraded_goods(economy, outcome)[0]
     moving = np.flatnonzero((prices > 0) & ~untraded)
     with np.errstate(all="ignore"):
         point = system.evaluate(given_prices(system, outcome.prices))

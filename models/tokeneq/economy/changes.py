@@ -11,7 +11,7 @@ import pandas as pd
 from tokeneq.arrays import Floats
 from tokeneq.economy import labelled
 from tokeneq.economy.labelled import Axes, Axis
-from tokeneq.economy.nests import nest_names, places_of, read_nests
+from tokeneq.economy.nests import nest_names, of_firms, places_of, read_nests
 from tokeneq.economy.schema import COLUMNS, EXCEPTIONS_TO, GOOD, TRADER
 
 _UNNAMED = object()
@@ -38,6 +38,10 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], axes: Axes)
         new["nest_elasticity"] = _nest_elasticities(axes[GOOD], settings, new["nest"], elasticities)
     if new["nests"] is not None and changes.keys() & {"nests", "nest", "nest_elasticity"}:
         new |= _nests(axes, settings["nests"], new, changes)
+    if _is_named(changes.get("firm_nests")) and settings["firm_nests"] and new["firms"]:
+        with of_firms():
+            change = read_nests(changes["firm_nests"], new["firms"].axis)
+        new["firm_nests"] = settings["firm_nests"].overlaid(change)
     return new
 
 

@@ -148,6 +148,7 @@ class Spending(NamedTuple):
 class Demand:
     """`values` and `growth` hold each row's holdings and d holdings / d scale, as last spent.
 
+    A wedge may be negative for a good of which nobody who wants it can sell any.
     Like the prices, `wedges` may differ by row, if there are no nests.
 
     With a `tolerance` the solve is inexact: it ends once a step that short would finish it. That
@@ -277,6 +278,7 @@ class _NestDemand:
         everyone = np.arange(len(log_price))
         highest = self._members(self._log_markups, [nest.highest_markup for nest in self.nests])
         self.highest_markup: Floats = self._mean_markup(everyone, highest)[0]
+        self._lowest_markup = min(float(log_markups.min()), 0.0)  # below 0 under a subsidy
 
     def _members(self, of_goods: Floats, of_nests: list[Floats]) -> Floats:
         if not of_nests:
@@ -359,8 +361,8 @@ class _NestDemand:
         start = self._scales[rows] + (outer - self._outer[rows]) / self._slopes[rows]
         self._outer[rows] = outer
         far = outer - self._gaps[rows] * self.highest_markup[rows]
-        margin = 1e-9 + 1e-15 * np.abs(outer)
-        low, high = np.minimum(outer, far) - margin, np.maximum(outer, far) + margin
+        near, margin = outer - self._gaps[rows] * self._lowest_markup, 1e-9 + 1e-15 * np.abs(outer)
+        low, high = np.minimum(near, far) - margin, np.maximum(near, far) + margin
         find_roots(measure, rows, start, low, high, self._between)
         return markups[rows], markup_slopes[rows]
 
@@ -467,10 +469,12 @@ class Budgets:
         self.unmet = np.zeros(len(money))  # the cost of the subsistence that a plan goes without
         worth, wedges = demand.worth, demand.wedges
         self._least_wealth = money + worth.sum(axis=0)
-        self.wealth: Floats = self._least_wealth + weighted(wedges, worth)  # at buying prices
+        # At buying prices. A subsidised good is sold at its price, or else is lacking.
+        self.wealth: Floats = self._least_wealth + weighted(np.maximum(wedges, 0.0), worth)
         if demand.has_needs:  # what is lacking for subsistence must be bought, with its tax
             self._least_wealth += weighted(wedges, np.minimum(worth, 0.0))
-        self._reach = np.maximum(demand.elasticities, 1.0) * np.log1p(wedges.max())
+            self.wealth += weighted(np.minimum(wedges, 0.0), np.minimum(worth, 0.0))
+        self._reach = np.maximum(demand.elasticities, 1.0) * np.log1p(wedges.max(initial=0.0))
 
     def balance(self, rows: Indices, guess: Floats | None) -> None:
         """Solve the pools of these rows, from a guess at every row's scale."""
@@ -587,8 +591,8 @@ def _columns(table: Floats, rows: Indices) -> Floats:
 
 def _clipped(worth: Floats, log_kept: Floats, log_gaps: Floats) -> Floats:
     """What a seller would keep, what a buyer would acquire, or else the endowment between them."""
-    values = _bounded_exp(log_kept - log_gaps)
-    return np.minimum(np.maximum(values, worth, out=values), _bounded_exp(log_kept), out=values)
+    acquired, values = _bounded_exp(log_kept - log_gaps), _bounded_exp(log_kept)
+    return np.maximum(np.minimum(values, worth, out=values), acquired, out=values)
 
 
 # Roots.

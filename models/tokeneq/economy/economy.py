@@ -16,10 +16,12 @@ import pandas as pd
 from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy import labelled, validation
 from tokeneq.economy.changes import changed, endowments_from
+from tokeneq.economy.firms import SIDES, Firms, production_faults
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.market import Cycle, Market, markets_by_period
-from tokeneq.economy.nests import Nests, NestTable, nest_names, read_nests
+from tokeneq.economy.nests import Nests, NestTable, nest_names, of_firms, read_nests
 from tokeneq.economy.policy import Policy
+from tokeneq.economy.production import Production, Technology
 from tokeneq.economy.schema import (
     BY_ARGUMENT,
     COLUMNS,
@@ -30,6 +32,7 @@ from tokeneq.economy.schema import (
     TRADER,
     Field,
     fields_of,
+    with_firms,
 )
 from tokeneq.economy.utilities import family_named
 from tokeneq.economy.utilities.base import Utility
@@ -41,7 +44,7 @@ _SAME_RETURN = 1e-8  # in logs; the check could not tell a smaller gap from none
 
 
 class Economy:
-    """An exchange economy with token money. It never changes; `replace` makes a variant.
+    """An economy of traders, and perhaps firms, with token money. It never changes; `replace` makes a variant.
 
     A trader is a type with `count` identical members, and quantities and money are per member.
     An argument "by trader" is one value for all, a sequence in the traders' order, or a mapping or
@@ -75,6 +78,12 @@ class Economy:
             `{"food": 0.5, "fruit": {"parent": "food", "elasticity": 4, "traders": {"A": 2}}}`.
         subsistence: What each member must hold, in the goods' units: a table like `endowments`, or
             a mapping by good for everyone. What it leaves out is 0.
+        firms: The `Firms`, if goods are produced. `weights` must then be given. The goods that only
+            firms name follow those of the endowments.
+        firm_nest: The name of the nest that a good is in, among firms' inputs. By good.
+        firm_nests: As `nests`, for firms' inputs, with `firm` and `"firms"` for the traders.
+        tax_firms: Whether firms pay each good's rate on their inputs. If not, only traders pay, as
+            under an ideal value added tax. A firm's own rate prevails either way.
         tax_on: Whether `"purchases"` or `"sales"` are taxed.
         token_growth: The growth of tokens and transfers each period, as a fraction.
         token_scale: A factor on a period's tokens and transfers, on top of the growth. By period.
@@ -119,6 +128,10 @@ class Economy:
         nest_elasticity: Any = None,
         nests: Any = None,
         subsistence: Any = None,
+        firms: Firms | None = None,
+        firm_nest: Any = None,
+        firm_nests: Any = None,
+        tax_firms: bool | str = True,
         tax_on: str = "purchases",
         token_growth: float = 0.0,
         token_scale: Any = 1.0,
@@ -133,6 +146,7 @@ class Economy:
         given = dict(locals())
         self._endowments, axes = labelled.read_endowments(endowments)
         self.axes: Axes = labelled.renamed(axes, (periods, traders, goods))
+        self.firms = firms if firms is None else self._with_goods_of(firms, weights)
         for common, own in EXCEPTIONS_TO.items():
             if not labelled.is_scalar(given[common]):
                 given[common], given[own] = None, given[common]
@@ -154,7 +168,10 @@ class Economy:
         )
         self._columns: dict[str, Any] = {
             field.argument: attempt(
-                _read_column, field, given[field.argument], self._axis(field.kind)
+                _read_column,
+                with_firms(field) if firms else field,
+                given[field.argument],
+                self._axis(field.kind),
             )
             for field in COLUMNS
         }
@@ -164,13 +181,53 @@ class Economy:
         of_goods = self._columns["nest"], self._columns["nest_elasticity"]
         if all(part is not None for part in (self._nest_table, *of_goods)):
             self.nests: Nests | None = attempt(self._nest_table.joined, *of_goods)
+        self._firm_nests: NestTable
+        self._technologies: tuple[Technology, Technology] | None
+        self._firm_nests, self._technologies = attempt(self._read_firms, firm_nests) or (None, None)
         if self.policy is not None:
             faults += self._policy_faults()
         if faults:
             raise InputError(faults)
         self.markets = self._make_markets(self._fitted_families())
 
+    def _with_goods_of(self, firms: Firms, weights: Any) -> Firms:
+        if not isinstance(firms, Firms):
+            raise InputError("firms must be a tokeneq.Firms, as in Firms(inputs, outputs).")
+        if weights is None:
+            raise InputError(
+                "With firms the preferences (weights) must be given, since traders would otherwise "
+                "want every input too."
+            )
+        further = firms.further_goods(self.axes[GOOD])
+        self._endowments, self.axes = labelled.with_further_goods(
+            self._endowments, self.axes, further
+        )
+        return firms.named_by(self.axes[GOOD])
+
+    def _read_firms(self, nests: Any) -> tuple[NestTable, tuple[Technology, Technology] | None]:
+        nest_of, goods = self._columns["firm_nest"], self.axes[GOOD]
+        if self.firms is None:
+            if nest_of is not None or nests is not None:
+                raise InputError(
+                    "firm_nest and firm_nests group firms' inputs, but there are no firms."
+                )
+            return NestTable(), None
+        with of_firms():
+            table = read_nests(nests, self.firms.axis)
+            joined = table.joined(nest_names(goods, nest_of), np.full(goods.size, np.nan))
+        return table, self.firms.technologies(goods, joined)
+
+    def _production(self, wedges: Floats) -> Production | None:
+        if self.firms is None or self._technologies is None:
+            return None
+        on_inputs, on_outputs = (self.firms.along(self.axes[GOOD], f"{x}_tax_rates") for x in SIDES)
+        on_inputs = np.where(np.isnan(on_inputs), wedges * self.policy.tax_firms, on_inputs)
+        every = np.ones(len(on_inputs), dtype=bool)
+        return Production(*self._technologies, on_inputs, 0.0 - np.nan_to_num(on_outputs), every)
+
     def _axis(self, kind: str) -> Axis:
+        if kind == "firm" and self.firms is not None:
+            return self.firms.axis
         return next(axis for axis in self.axes if axis.kind == kind)
 
     def _in_force(self, name: str) -> Floats:
@@ -226,9 +283,19 @@ class Economy:
             nest_elasticities=self.nests.by_trader if self.nests else None,
             nest_count=len(self.nests.members) if self.nests else 0,
         )
+        if production := self._production(stated.wedges):
+            stated = dataclasses.replace(stated, production=production)
+            owned, wanted = (
+                table.sum(axis=0) > 0 for table in (stated.supply, stated.counts @ self._weights)
+            )
+            if faults := list(
+                production_faults(production, owned, wanted, self._axis("firm"), goods)
+            ):
+                raise InputError(faults)
         markets, missed = markets_by_period(stated, self.token_path)
         if faults := [
-            *validation.unowned_faults(missed, goods),
+            *validation.unowned_faults(missed, goods, production is not None),
+            *validation.subsidy_faults(markets, self.axes),
             *validation.economic_faults(markets, self.axes, self.policy.loans),
             *validation.time_faults(markets, self.axes, self.policy, self.discounts),
         ]:
@@ -251,13 +318,18 @@ class Economy:
         return self.axes[2].names()
 
     def name_of(self, kind: str, place: int) -> str:
-        """The name of one period, trader or good."""
+        """The name of one period, trader, good or firm."""
         return self._axis(kind).name(place)
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of periods, traders and goods."""
         return self.axes[0].size, self.axes[1].size, self.axes[2].size
+
+    @property
+    def firm_count(self) -> int:
+        # 0 in an exchange economy.
+        return 0 if self.firms is None else self.firms.axis.size
 
     @property
     def market(self) -> Market:
@@ -276,7 +348,7 @@ class Economy:
     @property
     def is_frictionless(self) -> bool:
         """True with no tokens and no tax either, so that every good can be traded."""
-        return self.is_walrasian and not self.markets[0].tax_rates.any()
+        return self.is_walrasian and not any(one.all_wedges.any() for one in self.markets)
 
     @property
     def stated_money(self) -> tuple[Floats, Floats]:
@@ -393,6 +465,13 @@ class Economy:
         return self._nest_table.frame(self.traders)
 
     @property
+    def firm_nest_table(self) -> pd.DataFrame:
+        """The `firm_nests` table."""
+        names = pd.Index([]) if self.firms is None else self.firms.names
+        table: pd.DataFrame = self._firm_nests.frame(names).rename(columns={"trader": "firm"})
+        return table
+
+    @property
     def trader_table(self) -> pd.DataFrame:
         """The `traders` table. `tokens` is NaN where the policy's number applies."""
         return self.named_table("traders")
@@ -447,6 +526,8 @@ class Economy:
             "utility": stated[0] if len(stated) == 1 else [stated[k] for k in family_of],
             "nests": self._nest_table if self._nest_table.names else None,
             "subsistence": self._subsistence,
+            "firms": self.firms,
+            "firm_nests": self._firm_nests if self._firm_nests.names else None,
             **{f"{axis.kind}s": axis.given for axis in self.axes},
         }
 
@@ -482,6 +563,11 @@ class Economy:
         axes = self.axes
         if isinstance(table := changes.get("endowments"), pd.DataFrame):
             # The other settings are held by position, so the frame must take our order.
+            if self.firms is not None:
+                made = self.goods[
+                    ~self.goods.isin(table.columns) & ~self._endowments.any(axis=(0, 1))
+                ]
+                table = table.reindex(columns=[*table.columns, *made], fill_value=0.0)
             changes["endowments"] = endowments_from(table, self._endowments, axes)
         if "endowments" in changes:
             changes["endowments"], axes = labelled.read_endowments(changes["endowments"])
@@ -524,14 +610,23 @@ class Economy:
                 )
 
     def walrasian(self) -> "Economy":
-        """The same traders and goods with no tax, no tokens and no transfers."""
+        """The same traders, goods and firms with no tax, no tokens and no transfers."""
+        untaxed = {"tax_rate": 0.0, "good_tax_rates": None}
+        firms = self.firms and self.firms.with_scaled_taxes(0.0)
+        return self.replace(tokens=0.0, transfer=0.0, trader_tokens=None, firms=firms, **untaxed)
+
+    def with_scaled_taxes(self, factor: float) -> "Economy":
+        """The same economy with every tax rate and subsidy multiplied by a factor."""
+        rate, own = self.policy.tax_rate, self._columns["good_tax_rates"]
+        firms = self.firms and self.firms.with_scaled_taxes(factor)
         return self.replace(
-            tax_rate=0.0, tokens=0.0, transfer=0.0, trader_tokens=None, good_tax_rates=None
+            tax_rate=rate and factor * rate, good_tax_rates=factor * own, firms=firms
         )
 
     def __repr__(self) -> str:
         periods, traders, goods = self.shape
         size = f"{counted(traders, 'trader')}, {counted(goods, 'good')}"
+        size += f", {counted(self.firm_count, 'firm')}" if self.firms else ""
         size += f", {periods} periods" if self.has_periods else ""
         size += ", for ever" if self.cycle else ""
         if self.is_frictionless:
@@ -539,6 +634,10 @@ class Economy:
         market = self.markets[0]
         rates = dict.fromkeys(map(percent, (market.tax_rates.min(), market.tax_rates.max())))
         tax = f"tax of {' to '.join(rates)} on {self.policy.tax_on}"
+        if self.firms is not None:
+            tax += "" if self.policy.tax_firms else " by traders"
+            own = (self.firms.along(self.axes[GOOD], f"{side}_tax_rates") for side in SIDES)
+            tax += ", and firms' own rates" * any(np.nan_to_num(one).any() for one in own)
         issued = f"{market.tokens_issued:,.6g} tokens issued{' at first' if self.is_dated else ''}"
         return f"<Economy: {size}; {tax}; {issued}>"
 
@@ -555,8 +654,9 @@ class _Families(NamedTuple):
 
 def _read_policy(given: Mapping[str, Any]) -> Policy:
     stated = {name: given[name] for name in POLICY}
-    if isinstance(loans := stated["loans"], str):
-        stated["loans"] = {"yes": True, "no": False}.get(loans, loans)
+    for name in ("loans", "tax_firms"):
+        if isinstance(word := stated[name], str):
+            stated[name] = {"yes": True, "no": False}.get(word, word)
     if stated["numeraire"] is not None:
         stated["numeraire"] = str(stated["numeraire"])
     return Policy(**stated)

@@ -5,7 +5,7 @@ The endowments set the axes: periods, traders and goods. Every other argument is
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,12 @@ _NOT_GOODS = {"count", "tokens", "transfer", "elasticity", "discount", "period",
 
 @dataclass(frozen=True)
 class Axis:
-    """The periods, traders or goods. Names are made on demand, as there may be millions."""
+    """The periods, traders, goods or firms. Names are made on demand, as there may be millions."""
 
     kind: str
     size: int
     given: pd.Index | None = None
+    source: str = "endowments"  # the tables that give its names
 
     @classmethod
     def named(cls, kind: str, labels: Sequence[Any] | pd.Index, table: str) -> "Axis":
@@ -56,7 +57,7 @@ class Axis:
         places = names.get_indexer(other.names())
         if strangers := list(other.names()[places < 0][:20]):
             raise InputError(
-                f"{table}: the {self.kind} {name!r} is not in the endowments."
+                f"{table}: the {self.kind} {name!r} is not in the {self.source}."
                 + suggestion(name, names)
                 for name in strangers
             )
@@ -78,7 +79,17 @@ def renamed(axes: Iterable[Axis], names: Iterable[Any]) -> Axes:
     return periods, traders, goods
 
 
-def _as_floats(values: Any, table: str) -> Floats:
+def with_further_goods(values: Floats, axes: Axes, names: list[str]) -> tuple[Floats, Axes]:
+    """Endowments with a column of zeros for each of these goods, which firms use or make."""
+    periods, traders, goods = axes
+    if names:
+        values = np.concatenate([values, np.zeros((*values.shape[:2], len(names)))], axis=2)
+        values.flags.writeable = False
+        goods = Axis.named("good", [*goods.names(), *names], "firms")
+    return values, (periods, traders, replace(goods, source="endowments or the firms' tables"))
+
+
+def as_floats(values: Any, table: str) -> Floats:
     """A read-only array of our own, so that the caller's later edits cannot reach it."""
     if isinstance(values, np.ndarray) and values.dtype == np.float64:
         owner = values.base if isinstance(values.base, np.ndarray) else values
@@ -99,7 +110,7 @@ def _as_floats(values: Any, table: str) -> Floats:
 def _stack_periods(frame: pd.DataFrame, table: str, missing: float) -> tuple[Floats, Axes]:
     frame = _traders_down(frame)
     goods = Axis.named("good", frame.columns, table)
-    values = _as_floats(frame.to_numpy(), table)
+    values = as_floats(frame.to_numpy(), table)
     if frame.index.nlevels == 1:
         return values[None], (Axis("period", 1), Axis.named("trader", frame.index, table), goods)
     if frame.index.nlevels != 2:
@@ -125,7 +136,7 @@ def read_endowments(source: Any) -> tuple[Floats, Axes]:
         values, axes = _stack_periods(source, "endowments", missing=0.0)
         _note_doubts(source, axes[0].given)
     else:
-        values = _as_floats(source, "endowments")
+        values = as_floats(source, "endowments")
         if values.ndim not in (2, 3):
             raise InputError(
                 "endowments must be traders by goods, or periods by traders by goods; "
@@ -155,7 +166,7 @@ def read_weights(source: Any, axes: Axes, table: str = "weights", default: float
     elif isinstance(source, Mapping | pd.Series):
         weights = numbers_along(goods, source, table, 0.0)
     else:
-        weights = _as_floats(default if source is None else source, table)
+        weights = as_floats(default if source is None else source, table)
     if weights.shape not in ((), shape[2:], shape[1:], (1, *shape[1:]), shape):
         raise InputError(
             f"{table} has shape {weights.shape}, but there are "
@@ -189,12 +200,12 @@ def values_along(axis: Axis, source: Any, what: str, default: Any) -> list[Any]:
 def numbers_along(axis: Axis, source: Any, what: str, default: float) -> Floats:
     """One number per name; a scalar stands for all, and a mapping may leave names out."""
     if source is None or is_scalar(source):
-        return _as_floats(
-            np.full(axis.size, _as_floats(default if source is None else source, what)), what
+        return as_floats(
+            np.full(axis.size, as_floats(default if source is None else source, what)), what
         )
     if not (isinstance(source, np.ndarray) and source.shape == (axis.size,)):
         source = values_along(axis, source, what, default)
-    numbers = _as_floats(source, what)
+    numbers = as_floats(source, what)
     if numbers.ndim != 1:
         raise InputError(f"{what} must be one number, or one per {axis.kind}.")
     return numbers

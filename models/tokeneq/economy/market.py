@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tokeneq.arrays import BLOCK_CELLS, Flags, Floats, Indices, Rows, map_blocks, row_blocks
+from tokeneq.economy.production import Production
 from tokeneq.economy.utilities.base import NOT_ALIVE, Tastes, Utility
 
 _CELLS_FOR_A_NEST = 2048
@@ -32,6 +33,7 @@ class Market:
     subsistence: Floats | None = None  # None if nobody ever needs anything
     nest_elasticities: Floats | None = None  # traders by nests; None if nobody has their own
     nest_count: int = 0
+    production: Production | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,13 +63,24 @@ class Market:
 
     @cached_property
     def available(self) -> Flags:
-        """The goods that can be had in this period. In exchange, those that someone owns."""
-        return self.supply > 0
+        """The goods that can be had in this period: someone owns them, or a firm can make them."""
+        owned = self.supply > 0
+        return owned | self.production.made if self.production else owned
 
-    @property
+    @cached_property
+    def typical_activities(self) -> Floats:
+        return self.production.typical_activities(self.supply) if self.production else np.zeros(0)
+
+    @cached_property
+    def _typical_output(self) -> Floats | float:
+        if (firms := self.production) is None:
+            return 0.0
+        return np.asarray((self.typical_activities * firms.open) @ firms.outputs.quantities)
+
+    @cached_property
     def quantity_scale(self) -> Floats:
         """By good, a typical total quantity, by which to scale and guess. Positive if available."""
-        return self.supply
+        return self.supply + self._typical_output
 
     @cached_property
     def negligible(self) -> Floats:
@@ -76,8 +89,9 @@ class Market:
 
     @cached_property
     def wanted(self) -> Flags:
-        """The goods that at least one trader cares for, or needs."""
-        return (self.counts @ self.weights > 0) | (self.total_needs > 0)
+        """The goods that at least one trader cares for or needs, or that a firm can use."""
+        wanted = (self.counts @ self.weights > 0) | (self.total_needs > 0)
+        return wanted | self.production.needed if self.production else wanted
 
     @cached_property
     def scarce(self) -> Flags:
@@ -103,10 +117,10 @@ class Market:
 
     @cached_property
     def for_sale(self) -> Floats:
-        """By good, the size of its market: what owners can spare, or else its whole scale."""
+        """By good, the size of its market: what can be spared or made, or else its whole scale."""
         if self.subsistence is None:
             return self.quantity_scale
-        spared = self.counts @ np.maximum(self.spare, 0.0)
+        spared = self.counts @ np.maximum(self.spare, 0.0) + self._typical_output
         return np.where(spared > 0, spared, self.quantity_scale)
 
     def surplus(self, holdings: Floats) -> Floats:
@@ -165,6 +179,12 @@ class Market:
     def wedges(self) -> Floats:
         """By good, the share by which the buyer's price exceeds what the seller keeps."""
         return self.tax_rates / (1 - self.tax_rates) if self.taxes_sales else self.tax_rates
+
+    @cached_property
+    def all_wedges(self) -> Floats:
+        """Those of the goods, and then each that a firm pays."""
+        firms = self.production
+        return np.append(self.wedges, firms.wedges_in_use) if firms else self.wedges
 
     def selling_prices(self, prices: Floats) -> Floats:
         """What a seller keeps, at these quoted prices."""
@@ -231,7 +251,10 @@ def markets_by_period(stated: Market, token_path: Floats) -> tuple[tuple[Market,
     The tables of `stated` begin with the period. Also returns the goods that someone wants or
     needs, but that are never available.
     """
-    on_offer = stated.available
+    on_offer = stated.supply > 0
+    productions = [stated.production and stated.production.in_season(one) for one in on_offer]
+    if stated.production:
+        on_offer |= [firms.made for firms in productions if firms]
     unowned = ~on_offer.any(axis=0)
     missed, markets = np.zeros_like(unowned), []
     # Periods share one table of weights where they can.
@@ -262,6 +285,7 @@ def markets_by_period(stated: Market, token_path: Floats) -> tuple[tuple[Market,
                 transfers=stated.transfers * paid,
                 absent=absent,
                 subsistence=needs,
+                production=productions[period],
             )
         )
     return tuple(markets), missed

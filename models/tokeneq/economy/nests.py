@@ -5,7 +5,9 @@ that changes can be laid over it. Joined with each good's `nest` and `nest_elast
 `Nests` that utilities use.
 """
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -201,8 +203,23 @@ def nest_names(goods: Axis, source: Any) -> list[str | None]:
     return [None if pd.isna(name) or name == "" else str(name) for name in names]
 
 
+@contextmanager
+def of_firms() -> Iterator[None]:
+    """Firms' nests are read as traders' are. The faults are then told in the firms' words."""
+    try:
+        yield
+    except InputError as error:
+        words = {"nests": "firm_nests", "`nest`": "`firm_nest`", "nest_elasticity": "elasticity"}
+        words |= {"trader": "firm", "traders": "firms", "Traders": "Firms"}
+        words["with one of its goods or as its elasticity in nests"] = "in firm_nests"
+        ours = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+        pattern = re.compile(rf"'[^']*'|(?<!\w)(?:{ours})(?!\w)")
+        faults = (pattern.sub(lambda m: words.get(m[0], m[0]), one) for one in error.faults)
+        raise InputError(faults) from None
+
+
 def read_nests(source: Any, traders: Axis) -> NestTable:
-    """From a frame, a list of rows, or a mapping by nest."""
+    """From a frame, a list of rows, or a mapping by nest. The axis may be that of the firms."""
     if source is None:
         return NestTable()
     if isinstance(source, NestTable):
@@ -213,7 +230,7 @@ def read_nests(source: Any, traders: Axis) -> NestTable:
             )
         return source
     if isinstance(source, Mapping | pd.Series) and not _is_by_column(source):
-        rows = [row for name, entry in source.items() for row in _rows_of(name, entry)]
+        rows = [row for name, one in source.items() for row in _rows_of(name, one, traders.kind)]
         placed = {str(row["nest"]) for row in rows if "parent" in row}
         table = _from_frame(pd.DataFrame(rows), traders)
         parents = {name: parent for name, parent in table.parents.items() if name in placed}
@@ -232,20 +249,20 @@ def _is_by_column(source: Any) -> bool:
     return "nest" in source and "elasticity" in source and not is_scalar(source["nest"])
 
 
-def _rows_of(name: object, entry: Any) -> Iterator[dict[str, Any]]:
+def _rows_of(name: object, entry: Any, kind: str) -> Iterator[dict[str, Any]]:
     if isinstance(entry, tuple | list) and len(entry) == 2:
         entry = {"parent": entry[0], "elasticity": entry[1]}
     elif is_scalar(entry):
         entry = {"elasticity": entry}
     if not isinstance(entry, Mapping):
         raise InputError(_FORMS)
-    own = entry.get("traders", {})
-    if entry.keys() - {"parent", "elasticity", "traders"} or not hasattr(own, "items"):
+    own = entry.get(each := f"{kind}s", {})
+    if entry.keys() - {"parent", "elasticity", each} or not hasattr(own, "items"):
         raise InputError(
             f"nests: {name!r} can have a parent, an elasticity, and traders: a mapping from "
             f"traders to their own elasticities. It has {listed(entry)}."
         )
-    yield {"nest": name, **{key: value for key, value in entry.items() if key != "traders"}}
+    yield {"nest": name, **{key: value for key, value in entry.items() if key != each}}
     for trader, value in own.items():
         yield {"nest": name, "trader": _name(trader), "elasticity": value}
 
@@ -257,6 +274,7 @@ def _name(cell: Any) -> str | None:
 def _from_frame(frame: pd.DataFrame, traders: Axis) -> NestTable:
     if frame.empty:
         return NestTable()
+    frame = frame.rename(columns={traders.kind: "trader"})
     if strangers := [str(column) for column in frame.columns if column not in _COLUMNS]:
         raise InputError(
             f"nests has no column {name!r}.{suggestion(name, _COLUMNS)} {_FORMS}"
@@ -288,7 +306,7 @@ def _from_frame(frame: pd.DataFrame, traders: Axis) -> NestTable:
         if (personal := rows[~common & stated]).size:
             where = f"nests, in {name!r}"
             own[name] = np.full(traders.size, np.nan)
-            who = traders.places(Axis.named("trader", owners[personal].tolist(), where), where)
+            who = traders.places(Axis.named(traders.kind, owners[personal].tolist(), where), where)
             own[name][who] = values[personal]
     if faults:
         raise InputError(faults)

@@ -25,6 +25,7 @@ class Policy:
         loans: Whether traders can lend to each other between periods.
         numeraire: Without tokens, the good whose price is 1. By default prices sum to 1.
         horizon: `"finite"`, or `"endless"` if the periods repeat for ever.
+        tax_firms: Whether firms pay each good's rate on their inputs, as traders do.
 
     Raises:
         InputError: A value is out of its range.
@@ -44,6 +45,7 @@ class Policy:
     loans: bool = True
     numeraire: str | None = None
     horizon: str = "finite"
+    tax_firms: bool = True
 
     def __post_init__(self) -> None:
         faults = [_fault(field, getattr(self, name)) for name, field in POLICY.items()]

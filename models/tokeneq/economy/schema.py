@@ -8,7 +8,7 @@ To add a number by trader, good or period, declare it here as `optional`, add it
 `NAMED_TABLES`, and that axis among the economy's.
 """
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Field:
         default: None leaves it open, or to another input.
         optional: If it is stated for nobody, its setting is None and its table has no such column.
         lowest: The lower bound of a number, which is itself in range if `lowest_allowed`.
+        below: A bound that a number must stay under.
         is_rate: It is a fraction, which may be written as a percentage.
         is_monetary: Walrasian exchange does not feel it.
         labels: An axis label for each form in which a study may vary it. The fields in braces are
@@ -51,6 +52,7 @@ class Field:
     optional: bool = False
     lowest: float = -np.inf
     lowest_allowed: bool = True
+    below: float = np.inf
     is_rate: bool = False
     words: tuple[str, ...] = ()
     is_name: bool = False
@@ -73,12 +75,13 @@ class Field:
         return not (self.words or self.is_name)
 
     def out_of_range(self, values: Any) -> Any:
-        return values < self.lowest if self.lowest_allowed else values <= self.lowest
+        too_low = values < self.lowest if self.lowest_allowed else values <= self.lowest
+        return too_low if self.below == np.inf else too_low | (values >= self.below)
 
     @property
     def rule(self) -> str:
         if self.lowest == -np.inf:
-            return "a number"
+            return "a number" if self.below == np.inf else f"below {self.below:g}"
         return f"{self.lowest:g} or more" if self.lowest_allowed else f"above {self.lowest:g}"
 
     def word(self, name: str, typed: str) -> str:
@@ -107,6 +110,8 @@ FIELDS = (
           labels=("Loans allowed",), noun="rule on loans"),
     Field("numeraire", "policy", is_name=True, labels=("Numeraire",)),
     Field("horizon", "policy", default="finite", words=("finite", "endless"), labels=("Horizon",)),
+    Field("tax_firms", "policy", default=True, words=("yes", "no"), is_monetary=True,
+          labels=("Firms pay the tax",), noun="rule on taxing firms"),
 
     Field("utility", "traders", default="ces", words=tuple(known_families())),
     Field("elasticity", "traders", default=2.0, lowest=0, lowest_allowed=False,
@@ -126,6 +131,7 @@ FIELDS = (
           labels=("Tax rate on {good}",), unit="%"),
     Field("nest", "goods", is_name=True),
     Field("nest_elasticity", "goods", lowest=0),
+    Field("firm_nest", "goods", optional=True, is_name=True),
 
     Field("token_scale", "issuance", default=1.0, lowest=0, lowest_allowed=False, is_monetary=True,
           labels=("Token issue in {period}",), unit="multiple"),
@@ -141,6 +147,32 @@ FIELDS = (
                   "Need of {trader} for {good} in {period}"), noun="subsistence quantity"),
     Field("nests", "nests", column="nest_elasticity", lowest=0,
           labels=("Elasticity within {nest}", "Elasticity of {trader} within {nest}")),
+    Field("firm_nests", "firm_nests", column="firm_nest_elasticity", lowest=0,
+          labels=("Firms' elasticity within {firm_nest}",
+                  "Elasticity of {firm} within {firm_nest}"),
+          noun="elasticity between inputs"),
+)
+
+# The arguments of `Firms`. Here `column` is only the name of the parameter.
+FIRM_FIELDS = (
+    Field("elasticity", "firms", column="firm_elasticity", default=0.0, lowest=0,
+          labels=("Elasticity between inputs", "Elasticity between inputs of {firm}"),
+          noun="elasticity between inputs"),
+    Field("transformation", "firms", default=0.0, lowest=0, noun="elasticity of transformation",
+          labels=("Elasticity of transformation", "Elasticity of transformation of {firm}")),
+    Field("productivity", "firms", default=1.0, lowest=0, lowest_allowed=False, unit="multiple",
+          labels=("Productivity", "Productivity of {firm}")),
+    Field("inputs", "firm_inputs", column="input", default=0.0, lowest=0, unit="units",
+          labels=("Input of {good} to {firm}",)),
+    Field("outputs", "firm_outputs", column="output", default=0.0, lowest=0, unit="units",
+          labels=("Output of {good} from {firm}",)),
+    Field("input_prices", "firm_inputs", default=1.0, lowest=0, lowest_allowed=False),
+    Field("output_prices", "firm_outputs", default=1.0, lowest=0, lowest_allowed=False),
+    Field("input_tax_rates", "firm_inputs", column="input_tax_rate", lowest=-1,
+          lowest_allowed=False, is_rate=True, is_monetary=True, unit="%",
+          labels=("Tax rate on {good} bought by {firm}",)),
+    Field("output_tax_rates", "firm_outputs", column="output_tax_rate", below=1, is_rate=True,
+          is_monetary=True, unit="%", labels=("Tax rate on {good} sold by {firm}",)),
 )
 # fmt: on
 
@@ -155,3 +187,11 @@ POLICY, TRADERS = fields_of("policy"), fields_of("traders")
 COLUMNS = tuple(field for field in FIELDS if field.table in NAMED_TABLES)
 # By a number of the policy, the keyword that gives some traders or goods their own.
 EXCEPTIONS_TO = {field.name: field.argument for field in COLUMNS if field.name in POLICY}
+BY_FIRM = {field.argument: field for field in FIRM_FIELDS if field.table == "firms"}
+OF_A_SIDE = {field.argument: field for field in FIRM_FIELDS if field.table != "firms"}
+
+
+def with_firms(field: Field) -> Field:
+    """As it is in an economy with firms, where a good's own rate may be a subsidy."""
+    subsidised = field.argument == "good_tax_rates"
+    return replace(field, lowest=-1, lowest_allowed=False) if subsidised else field

@@ -74,7 +74,7 @@ def economic_faults(markets: tuple[Market, ...], axes: Axes, can_save: bool) -> 
                 "the bank creates or destroys tokens. Add a trader, such as a government, who gets "
                 "what the others pay."
             )
-    uncounted = first.numeraire is None and not first.tokens_issued and not first.tax_rates.any()
+    uncounted = first.numeraire is None and not first.tokens_issued and not first.all_wedges.any()
     if uncounted and not unbalanced and any(market.transfers.any() for market in markets):
         yield (
             "Transfers are counted in tokens, and with no tax and no tokens there is no money to "
@@ -119,8 +119,27 @@ def subsistence_faults(
             )
 
 
-def unowned_faults(unowned: Flags, goods: Axis) -> Iterator[str]:
-    if unowned.any():
+def subsidy_faults(markets: tuple[Market, ...], axes: Axes) -> Iterator[str]:
+    for good in np.flatnonzero(markets[0].wedges < 0)[:_MOST_CELLS_NAMED].tolist():
+        both = np.zeros(axes[1].size, dtype=bool)
+        for market in markets:
+            needs = 0.0 if market.subsistence is None else market.subsistence[:, good]
+            both |= (market.endowments[:, good] > 0) & (market.weights[:, good] + needs > 0)
+        if both.any():
+            yield (
+                f"The good {axes[2].name(good)!r} is subsidised, and trader {axes[1].listed(both)} "
+                "both owns and wants it, so could sell it and buy it back at a gain. Subsidise "
+                "the firms that make it instead, or make what is owned a good of its own."
+            )
+
+
+def unowned_faults(unowned: Flags, goods: Axis, has_firms: bool) -> Iterator[str]:
+    if unowned.any() and has_firms:
+        yield (
+            f"Traders want the good {goods.listed(unowned)}, which nobody owns and no firm can "
+            "make, so it has no price. Give someone some, add a firm, or remove the good."
+        )
+    elif unowned.any():
         yield (
             f"Nobody owns the good {goods.listed(unowned)}, yet traders want it: there is nothing "
             "to buy, so it has no price. Give someone some, or remove the good."

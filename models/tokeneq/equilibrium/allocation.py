@@ -11,7 +11,7 @@ import pandas as pd
 
 from tokeneq.arrays import Floats, row_blocks
 from tokeneq.economy.economy import Economy
-from tokeneq.equilibrium.outcome import Outcome, listed_goods
+from tokeneq.equilibrium.outcome import FirmAccounts, Outcome, firm_accounts, listed_goods
 from tokeneq.formats import percent
 from tokeneq.measures import is_share
 
@@ -65,12 +65,59 @@ class Allocation:
 
     @property
     def excess_demand(self) -> "pd.Series[float]":
-        """By good, what all members buy less what they sell."""
-        return self.by_good(self.economy.markets[0].counts @ self.outcome.trades, "excess_demand")
+        """By good, what all members and firms buy, less what they sell."""
+        firms = (self.of_firms.bought - self.of_firms.sold).sum(axis=1)
+        traders = self.economy.markets[0].counts @ self.outcome.trades
+        return self.by_good(traders + firms, "excess_demand")
+
+    @cached_property
+    def of_firms(self) -> FirmAccounts:
+        # Unlabelled, by period and firm.
+        return firm_accounts(self.economy, self.outcome)
+
+    @property
+    def _dated_firms(self) -> pd.Index:
+        firms = self.economy.firms
+        return self.economy.dated(pd.Index([], name="firm") if firms is None else firms.names)
+
+    @property
+    def activity(self) -> "pd.Series[float]":
+        """By firm, the multiple of its stated quantities at which it runs; 0 if it is idle."""
+        return pd.Series(
+            self.outcome.activities.ravel(), self._dated_firms, name="activity", copy=True
+        )
+
+    @property
+    def firms(self) -> pd.DataFrame:
+        """Each firm's `activity` and accounts: profit = sales - purchases - tax.
+
+        `margin` is the profit on a unit of activity, over the greater of its cost and its revenue.
+        It is 0 for a firm that runs, and tells how far an idle one is from breaking even. It is
+        NaN in a period in which an input does not exist.
+        """
+        _, _, purchases, sales, tax, losses = self.of_firms
+        able: Any = [one.production.open if one.production else [] for one in self.economy.markets]
+        columns = {"activity": self.outcome.activities, "sales": sales, "purchases": purchases}
+        columns |= {"tax": tax, "profit": sales - purchases - tax}
+        columns["margin"] = np.where(able, 0.0 - losses, np.nan)
+        return pd.DataFrame({name: one.ravel() for name, one in columns.items()}, self._dated_firms)
+
+    @property
+    def firm_trades(self) -> pd.DataFrame:
+        """The long table of what each firm has `bought` and `sold`, for its own goods only."""
+        economy, firms = self.economy, self.economy.markets[0].production
+        names = pd.Index([]) if economy.firms is None else economy.firms.names
+        used = firms.inputs.used | firms.outputs.used if firms else False
+        at = np.nonzero(np.broadcast_to(used, self.of_firms.bought.shape))
+        columns = {"period": economy.periods[at[0]]} if economy.has_periods else {}
+        columns |= {"firm": names[at[1]], "good": economy.goods[at[2]]}
+        return pd.DataFrame(columns).assign(
+            bought=self.of_firms.bought[at], sold=self.of_firms.sold[at]
+        )
 
     @property
     def quantities_traded(self) -> "pd.Series[float]":
-        """By good, what all members buy. Times any fixed prices, it is a real volume of trade."""
+        """By good, what all traders buy. Times any fixed prices, it is a real volume of trade."""
         return self.by_good(self.bought, "quantity_traded")
 
     @cached_property
@@ -178,22 +225,28 @@ class Allocation:
 
     @property
     def price_level(self) -> float:
-        """The mean price, weighted by supply; in the first period if there are several."""
+        """The mean price, weighted by the endowments; in the first period if there are several."""
         return float(self._price_levels[0])
 
     @property
     def trade_volume(self) -> float:
-        """The value of all purchases in tokens, over all members and periods.
+        """The value of all purchases in tokens, over all members, firms and periods.
 
-        With one tax rate it is just the tokens issued over that rate, as prices adjust to make it
-        so. For the goods that change hands, see `quantities_traded` and `Comparison.real_volume`.
+        With one tax rate on every purchase it is just the tokens issued over that rate, as prices
+        adjust to make it so. For the goods that change hands, see `quantities_traded` and
+        `Comparison.real_volume`.
         """
-        return float((self._flows["purchases"] @ self.economy.markets[0].counts).sum())
+        return float(self._in_all("purchases").sum())
+
+    def _in_all(self, flow: str) -> Floats:
+        """By period, of all members and firms."""
+        of_firms = getattr(self.of_firms, flow).sum(axis=1)
+        return np.asarray(self._flows[flow] @ self.economy.markets[0].counts + of_firms)
 
     @property
     def tax_revenue(self) -> float:
-        """The tax paid, in tokens, over all members and periods."""
-        return float((self._flows["tax"] @ self.economy.markets[0].counts).sum())
+        """The tax paid, in tokens and net of subsidies, over all members, firms and periods."""
+        return float(self._in_all("tax").sum())
 
     @property
     def periods(self) -> pd.DataFrame:
@@ -207,7 +260,7 @@ class Allocation:
         hoarded, rates = self.outcome.hoards @ counts, self.outcome.interest_rates.copy()
         with np.errstate(divide="ignore", invalid="ignore"):
             inflation = (prices * basket).sum(1) / (economy.carried_in(prices) * basket).sum(1) - 1
-            velocity = self._flows["purchases"] @ counts / (issued + economy.carried_in(hoarded))
+            velocity = self._in_all("purchases") / (issued + economy.carried_in(hoarded))
         if economy.cycle is None:
             inflation[0] = np.nan
         rates[~economy.lives_on.any(axis=1)] = np.nan  # nobody would be there to repay a loan
@@ -230,6 +283,8 @@ class Allocation:
     def _repr_html_(self) -> str:
         sheets = without_rounding_noise(self.balance_sheets)
         tables = {"Prices": self.prices.to_frame(), "Balance sheets": sheets}
+        if self.economy.firms is not None:
+            tables["Firms"] = without_rounding_noise(self.firms)
         return html_tables(self._headline(), tables, getattr(self, "notes", ()))
 
 

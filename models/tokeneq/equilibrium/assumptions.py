@@ -18,6 +18,7 @@ _TASTES = ("other separable", "other families", "nests", "complements")
 _NEEDS = ("subsistence", "needs not owned", "needs not wanted")
 _POLICY = ("taxes by good", "transfers", "debts", "debts in kind", "transfers without tokens")
 _EXCHANGE = (*_TIME, *_TASTES, *_NEEDS, *_POLICY)
+_ANY = (*_EXCHANGE, "firms")
 
 
 def _exchange_without(*features: str) -> tuple[str, ...]:
@@ -32,23 +33,28 @@ ACCEPTED = {
     # That there is no monetary equilibrium: existence.py and steady_paths.py.
     "critical rate": ("endless", "lasting hoards", "complements"),
     "taxes stop trade": _exchange_without("other families", "nests", "debts"),
-    "too little exists": _EXCHANGE,
+    "too little exists": _ANY,
     "needs cannot be afforded": _exchange_without("lasting hoards"),
-    "no steady path": _EXCHANGE,
+    "no steady path": _ANY,
     "tax without tokens": _EXCHANGE,
-    "no tax": _EXCHANGE,
+    "no tax": _ANY,
     "one trader": _EXCHANGE,
     "sales cannot fit the tax": _exchange_without("linked periods"),
     "likely causes": _EXCHANGE,
     # Notes on an equilibrium: determinacy.py and bands.py.
-    "free goods": _EXCHANGE,
-    "open prices": _EXCHANGE,
+    "free goods": _ANY,
+    "open prices": _ANY,
     "open timing": _EXCHANGE,
-    "price bands": _EXCHANGE,
+    "price bands": _ANY,
+    "middle of a band": _EXCHANGE,
+    "lone good": _EXCHANGE,
+    # multiplicity.py.
+    "stability and index": _EXCHANGE,
 }  # fmt: skip
 
 # By feature: a clause that describes it, and its test. First those of a whole economy.
 ECONOMY_FEATURES: dict[str, tuple[str, Callable[[Economy], object]]] = {
+    "firms": ("there are firms", lambda economy: economy.firms),
     "endless": (  # with neither loans nor tokens, an endless horizon is mere repetition
         "the horizon is endless",
         lambda economy: economy.cycle and (economy.policy.loans or not economy.is_walrasian),

@@ -2,7 +2,7 @@
 
 A band runs from the highest reservation price of any buyer, less the tax, to the lowest of any
 seller. A trader who trades nothing ties several bands together, and they are then narrowed in turn
-(interval propagation).
+(interval propagation). A band also ends where an idle firm would begin to run.
 """
 
 from dataclasses import replace
@@ -44,17 +44,47 @@ def price_bands(economy: Economy, outcome: Outcome) -> tuple[Floats, Floats]:
     if unmet := unmet_assumption(economy, "price bands"):
         raise InputError(f"Bands of prices are not known for this economy, as {unmet}.")
     prices = outcome.prices
-    idle = np.array(list(map(nobody_trades, prices, outcome.trades)))
+    idle = nobody_trades(economy, outcome)
     if not idle.any():
         return prices, prices
     terms = log_prices_of(economy, outcome)
     low, high = _bands(economy, outcome, Links.of(economy, outcome), idle, terms)
     selling = np.array([period.selling for period in terms])
     with np.errstate(all="ignore"):
+        for now, good in np.argwhere(idle & (economy.firms is not None)).tolist():
+            ends = (
+                _end_for_firms(economy.markets[now], selling[now], good, way) for way in (-1, 1)
+            )
+            low[now, good] = max(low[now, good], next(ends))
+            high[now, good] = min(high[now, good], next(ends))
         wide = idle & (high - low > TIE)
         down, up = np.minimum(low - selling, 0.0), np.maximum(high - selling, 0.0)
         lowest, highest = (np.where(wide, prices * np.exp(move), prices) for move in (down, up))
     return lowest, highest
+
+
+def _end_for_firms(market: Market, log_prices: Floats, good: int, way: int) -> float:
+    """The log price, below or above this one, past which an idle firm would make a profit.
+
+    Profit is convex in a price, so the prices without one are an interval, and bisection finds it.
+    """
+    firms = market.production
+    assert firms is not None
+    dealers = firms.open & (firms.inputs.used | firms.outputs.used)[:, good]
+    prices = np.exp(log_prices)
+    allowed = np.minimum(firms.plans(prices).losses, 0.0)
+
+    def tempts(log_price: float) -> bool:
+        prices[good] = np.exp(log_price)
+        return bool((firms.plans(prices).losses < allowed)[dealers].any())
+
+    inside, outside = log_prices[good], log_prices[good] + way * FAR / 2
+    if not tempts(outside):
+        return way * np.inf
+    while abs(outside - inside) > ROUNDING:
+        middle = (inside + outside) / 2
+        inside, outside = (inside, middle) if tempts(middle) else (middle, outside)
+    return float(inside)
 
 
 def centred(economy: Economy, outcome: Outcome) -> Outcome:
@@ -63,8 +93,8 @@ def centred(economy: Economy, outcome: Outcome) -> Outcome:
     The outcome itself is returned if nothing moves.
     """
     prices = outcome.prices
-    idle = np.array(list(map(untraded_goods, economy.markets, prices, outcome.trades)))
-    if not (idle.any() and applies("price bands", economy)):
+    idle = untraded_goods(economy, outcome)
+    if not (idle.any() and applies("middle of a band", economy)):
         return outcome
     with np.errstate(all="ignore"):
         anchored = (idle != (prices > 0)).any()

@@ -9,7 +9,7 @@ pays in tax. Market clearing and token clearing use only the sums of those.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -21,14 +21,14 @@ from tokeneq.economy import labelled
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import Budget
-from tokeneq.equilibrium.outcome import Outcome, over_blocks
+from tokeneq.equilibrium.outcome import Outcome, firm_accounts, over_blocks
 from tokeneq.equilibrium.steady_paths import closed
 from tokeneq.equilibrium.valuations import log_prices_of, margins_by_family
 from tokeneq.errors import InputError
 
 TOLERANCE = 1e-8
 _UNITS = ("prices sum to 1", "the numeraire costs 1")
-_OF_MARKETS = ("market clearing", "token clearing", *_UNITS)
+_OF_MARKETS = ("market clearing", "token clearing", "zero profit", *_UNITS)
 _SUMMING_ERROR = 1e-14  # of a sum of trades
 
 # A condition, its relative errors, and what their last axis counts, if not the periods.
@@ -49,7 +49,7 @@ class Check:
 
     Attributes:
         residuals: For each `condition`, the `size` of its worst relative error, and the `place` of
-            that: the trader or good, and the period.
+            that: the trader, good or firm, and the period.
 
     Examples:
         >>> import tokeneq
@@ -100,8 +100,9 @@ def check_outcome(economy: Economy, outcome: Outcome) -> Check:
         ("holdings", outcome.holdings),
         ("hoards", outcome.hoards),
         ("1 + interest", 1 + outcome.interest_rates),
+        ("activities", outcome.activities),
     ):
-        if not (values.min() >= 0 and values.max() < np.inf):
+        if not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
             return Check((Residual(f"{name} are finite and not negative", np.inf, ""),))
     residuals = []
     with np.errstate(all="ignore"):  # whatever is not a number fails below
@@ -115,7 +116,9 @@ def check_outcome(economy: Economy, outcome: Outcome) -> Check:
     return Check(tuple(residuals))
 
 
-def check_equilibrium(economy: Economy, prices: Any, holdings: Any, trades: Any = None) -> Check:
+def check_equilibrium(
+    economy: Economy, prices: Any, holdings: Any, trades: Any = None, activity: Any = None
+) -> Check:
     """Check whether prices and holdings are an equilibrium, wherever they came from.
 
     Args:
@@ -125,6 +128,7 @@ def check_equilibrium(economy: Economy, prices: Any, holdings: Any, trades: Any 
         holdings: Quantities per member, as a frame or array of traders by goods.
         trades: Net purchases, in the same form. They are needed only if some are too small beside
             the holdings to be found by subtraction.
+        activity: By firm. It is needed if there are firms.
 
     Returns:
         The worst relative error in each condition, and whether all `passed`.
@@ -150,6 +154,11 @@ def check_equilibrium(economy: Economy, prices: Any, holdings: Any, trades: Any 
         traded = as_table(economy, trades, "trades")
     quoted = labelled.numbers_along(economy.axes[2], prices, "prices", np.nan)
     outcome, market = Outcome.of_one_period(quoted, held, traded), economy.market
+    if economy.firms is not None:
+        if activity is None:
+            raise InputError("This economy has firms, so give each one's `activity` too.")
+        levels = labelled.numbers_along(economy.firms.axis, activity, "activity", 0.0)
+        outcome = replace(outcome, activities=levels[None])
     if economy.cycle and economy.lasting_hoarders.any():  # a hoard pays for what is overspent
         prices = np.where(traded > 0, market.buying_prices(quoted), market.selling_prices(quoted))
         overspent = np.maximum((traded * prices).sum(axis=1) - market.money, 0.0)
@@ -329,4 +338,20 @@ def _optimality_gaps(economy: Economy, outcome: Outcome, accounts: _Accounts) ->
     return np.maximum(gaps, np.where(worst < np.inf, drift, 0.0))
 
 
-_AGENTS = (_traders,)
+# The firms.
+
+
+def _firms(economy: Economy, outcome: Outcome) -> _Agents:
+    """A firm that runs breaks even on its best plan, and one that is idle could do no better."""
+    if economy.firms is None:
+        nothing = np.zeros(outcome.prices.shape)
+        return _Agents([], nothing, nothing, nothing[:, 0])
+    accounts = firm_accounts(economy, outcome)
+    errors = np.where(
+        outcome.activities > 0, np.abs(accounts.losses), np.maximum(-accounts.losses, 0)
+    )
+    flows = (flow.sum(axis=1) for flow in (accounts.bought, accounts.sold, accounts.tax))
+    return _Agents([("zero profit", errors, "firm")], *flows)
+
+
+_AGENTS = (_traders, _firms)

@@ -1,13 +1,15 @@
 """Which prices an equilibrium's conditions leave open, and the notes that say so.
 
-Three tests look for a small change of prices under which every condition still holds.
+Four tests look for a small change under which every condition still holds.
 
 - Groups of prices. A graph has an edge from each price to those that cannot fall unless it does.
   Each strongly connected component in which no tax is paid can be scaled by itself.
 - Timing. With loans, linear and Leontief traders can be indifferent about when they trade. A linear
   programme asks whether their trades can move together, and take the tax to another period.
-- Fixed proportions. If the baskets that traders hold do not span some goods, those markets clear
-  only together, which leaves a price without an equation.
+- Fixed proportions. If the baskets that traders hold, and firms use or make, do not span some
+  goods, those markets clear only together, which leaves a price without an equation.
+- Activities. If firms that break even can change their activities and leave every market as it is,
+  those are not determined. A linear programme asks that.
 """
 
 from collections.abc import Iterator
@@ -15,13 +17,13 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.economy import Economy
-from tokeneq.economy.market import Market
 from tokeneq.economy.utilities.base import NO_BASKET
 from tokeneq.equilibrium.assumptions import applies, unmet_assumption
-from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.outcome import Outcome, firm_accounts
 from tokeneq.equilibrium.valuations import (
     TIE,
     Links,
@@ -89,10 +91,20 @@ def _on_free_goods(economy: Economy, outcome: Outcome) -> Iterator[str]:
         return
     offered = np.array([market.available for market in economy.markets])
     wanted = np.array([market.wanted for market in economy.markets])
-    yield from _about(economy, offered & ~wanted, "Nobody wants {}, so its price is 0.")
+    nobody = (
+        "Nobody wants {}" if economy.firms is None else "No trader wants {} and no firm uses it"
+    )
+    yield from _about(economy, offered & ~wanted, nobody + ", so its price is 0.")
     absent = ~offered & (not economy.has_periods)
     yield from _about(economy, absent, "Nobody owns or wants {}; its price of 0 is arbitrary.")
     free = wanted & (outcome.prices == 0)
+    if economy.firms is not None:
+        made = firm_accounts(economy, outcome).sold.any(axis=1)
+        none = free & ~made & np.array([market.supply == 0 for market in economy.markets])
+        yield from _about(
+            economy, none, "Nobody owns or makes {}, and it has no takers at a price of 0."
+        )
+        free &= ~none
     yield from _about(economy, free, "There is more of {} than anyone can use, so it is free.")
 
 
@@ -105,7 +117,7 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
         return Openings([], [], [f"Whether prices are determined was not examined, as {unmet}."])
     groups = price_groups(economy, outcome)
     sizes = np.bincount(groups.ravel() - PINNED)[groups - PINNED]
-    untraded = np.array(list(map(nobody_trades, outcome.prices, outcome.trades)))
+    untraded = nobody_trades(economy, outcome)
     # With relative prices, a good that has no other to be compared with is determined.
     by_period = economy.is_walrasian and not economy.policy.loans
     priced = (outcome.prices > 0).sum(axis=1 if by_period else None, keepdims=True)
@@ -113,7 +125,7 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
     alone = movable & (sizes == 1) & untraded
     band = (
         "Nobody trades {}, so its price is not unique: at any price in a range, nobody would want "
-        "to buy or sell it. In Python, `price_bands` gives that range."
+        f"to {'buy or sell' if economy.firms is None else 'buy, sell or make'} it. In Python, `price_bands` gives that range."
     )
     openings = Openings(list(_about(economy, alone, band)), [], [])
     groups = np.where(movable & ~alone, groups, PINNED)
@@ -134,6 +146,13 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
             "which is too many to examine whether those proportions leave prices open."
         )
     openings.of_traded_goods.extend(_on_continua(economy, outcome, only_in_baskets))
+    if economy.firms is not None:
+        openings.of_traded_goods.extend(_on_tied_firms(economy, economy.firms.names, outcome))
+        if any(family.linear_in for family in economy.markets[0].families):
+            openings.not_examined.append(
+                "Linear and Leontief traders can be indifferent between plans. Whether their plans "
+                "could change together with the firms' activities was not examined."
+            )
     return openings
 
 
@@ -151,7 +170,9 @@ def _on_continua(economy: Economy, outcome: Outcome, only_in_baskets: Flags) -> 
             "about the period in which they trade. Their choice decides when the tax is paid, and "
             "so what tokens are worth in each period."
         )
-    rigid = list(map(_in_fixed_proportions, economy.markets, outcome.holdings, only_in_baskets))
+    rigid = [
+        _in_fixed_proportions(economy, outcome, *period) for period in enumerate(only_in_baskets)
+    ]
     yield from _about(
         economy,
         np.array(rigid),
@@ -159,7 +180,7 @@ def _on_continua(economy: Economy, outcome: Outcome, only_in_baskets: Flags) -> 
         "and their supplies are in exactly those proportions. Other prices, with other holdings, "
         "clear the same markets.",
     )
-    if not economy.is_walrasian and not economy.periods_are_linked:
+    if not (economy.is_walrasian or economy.periods_are_linked) and applies("lone good", economy):
         lone = np.array([market.wanted & (market.wanted.sum() == 1) for market in economy.markets])
         yield from _about(
             economy,
@@ -252,6 +273,7 @@ def price_groups(economy: Economy, outcome: Outcome) -> Indices:
     groups = connected_components(graph, connection="strong")[1][: priced.size]
     groups = groups.reshape(priced.shape).astype(np.intp)
     anchors = (economy.markets[0].wedges > 0) & outcome.trades.any(axis=1)
+    anchors |= _dealings_of_firms(economy, outcome)[1]
     if economy.cycle and economy.cycle.growth != 1 and not economy.policy.loans:
         # Hoards that grow from cycle to cycle take up tokens, as a tax does.
         savers = (outcome.hoards > 0) | (economy.carried_in(outcome.hoards) > 0)
@@ -259,11 +281,23 @@ def price_groups(economy: Economy, outcome: Outcome) -> Indices:
     return np.where(priced & ~np.isin(groups, groups[priced & anchors]), groups, PINNED)
 
 
+def _dealings_of_firms(economy: Economy, outcome: Outcome) -> tuple[Flags, Flags]:
+    """By period, the priced goods of each firm that breaks even, and those that bear its tax."""
+    if (firms := economy.markets[0].production) is None:
+        priced = outcome.prices > 0
+        return np.zeros((len(priced), 0, priced.shape[1]), dtype=bool), np.zeros_like(priced)
+    accounts = firm_accounts(economy, outcome)
+    used = (firms.inputs.used | firms.outputs.used) & (outcome.prices[:, None] > 0)
+    taxed = accounts.bought * firms.input_wedges + accounts.sold * firms.output_wedges != 0
+    return used & (accounts.losses <= TIE)[..., None], (used & taxed).any(axis=1)
+
+
 def _trade_joins_everything(economy: Economy, outcome: Outcome) -> bool:
     """The usual case, which the first block of traders settles."""
     joined = np.zeros(economy.shape[1], dtype=bool)
+    of_firms, taxed = _dealings_of_firms(economy, outcome)
     for period, (market, prices, _, trades) in enumerate(outcome.by_period(economy.markets)):
-        priced, reached = prices > 0, np.zeros(len(prices), dtype=bool)
+        priced, reached = prices > 0, taxed[period] & (not economy.is_walrasian)
         if not economy.policy.loans:
             joined[:] = False
         for block in market.blocks:
@@ -275,6 +309,7 @@ def _trade_joins_everything(economy: Economy, outcome: Outcome) -> bool:
             for _ in range(3):
                 joined[block] |= traded[:, reached].any(axis=1)
                 reached |= traded[joined[block]].any(axis=0)
+                reached |= of_firms[period, of_firms[period] @ reached].any(axis=0)
             if (reached == priced).all():
                 break
         else:
@@ -315,6 +350,11 @@ def _ties(economy: Economy, outcome: Outcome) -> tuple[Indices, int]:
             edges.append(np.unique(own[who] * nodes + period * goods + what))
             who, what = np.nonzero(traded | would_sell & at_margin)
             edges.append(np.unique((period * goods + what) * nodes + own[who]))
+    of_firms = _dealings_of_firms(economy, outcome)[0]
+    if of_firms.size:
+        when, firm, what = np.nonzero(of_firms)
+        first, other = when * goods + of_firms.argmax(axis=2)[when, firm], when * goods + what
+        edges += [first * nodes + other, other * nodes + first]
     now, later = node_of, np.roll(node_of, -1, axis=0)
     if links.loans:
         forward = back = economy.lives_on
@@ -421,26 +461,28 @@ def _indifferent_moves(economy: Economy, outcome: Outcome) -> Iterator[_Moves]:
 
 def _only_in_baskets(economy: Economy, outcome: Outcome, period: int) -> Flags:
     """The priced, traded goods that nobody holds but in fixed proportions."""
-    market, holdings = economy.markets[period], outcome.holdings[period]
     goods: Flags = outcome.prices[period] > 0
-    if not any(family.has_baskets for family in market.families):
+    if not (economy.firms or any(one.has_baskets for one in economy.markets[period].families)):
         return np.zeros_like(goods)
-    for held, baskets in _held_in_baskets(market, holdings):
-        goods &= ~((held > 0) & (baskets == NO_BASKET)).any(axis=0)
+    for held, baskets in _held_in_baskets(economy, outcome, period):
+        goods &= ~((held != 0) & (baskets == NO_BASKET)).any(axis=0)
         if goods.sum() < 2:
             break
     if goods.sum() > 1:
-        goods &= outcome.trades[period].any(axis=0)
+        goods &= ~nobody_trades(economy, outcome)[period]
     return goods
 
 
-def _in_fixed_proportions(market: Market, holdings: Floats, goods: Flags) -> Flags:
+def _in_fixed_proportions(economy: Economy, outcome: Outcome, period: int, goods: Flags) -> Flags:
     """Of those, such as left and right shoes in equal supply, which all hold only in pairs."""
     if goods.sum() < 2:
         return np.zeros_like(goods)
     # A triangular factor has the rank of all the baskets so far.
-    factor = np.zeros((0, goods.sum()))
-    for held, baskets in _held_in_baskets(market, holdings):
+    spanned = np.zeros((0, goods.sum()))
+    factor, market = np.zeros((0, goods.sum())), economy.markets[period]
+    for held, baskets in _held_in_baskets(economy, outcome, period):
+        if not held[:, goods].any():
+            continue
         shares, baskets = held[:, goods] / market.quantity_scale[goods], baskets[:, goods]
         rows = [_triangular(shares * (baskets == basket)) for basket in np.unique(baskets)]
         factor = np.asarray(np.linalg.qr(np.vstack([factor, *rows]), mode="r"))
@@ -448,22 +490,83 @@ def _in_fixed_proportions(market: Market, holdings: Floats, goods: Flags) -> Fla
         spanned = directions[strengths > 1e-11 * strengths.max(initial=0.0)]
         if len(spanned) == goods.sum():
             break
+    goods = goods.copy()
     goods[goods] = (spanned**2).sum(axis=0) < 1 - 1e-9
     return goods
 
 
 def _triangular(rows: Floats) -> Floats:
     """No more rows than there are goods in use, with the span of these at like sizes."""
-    used, sizes = rows.any(axis=0), rows.max(axis=1, keepdims=True)
+    used, sizes = rows.any(axis=0), np.abs(rows).max(axis=1, keepdims=True)
     factor = np.zeros((min(len(rows), int(used.sum())), rows.shape[1]))
     if used.any():
         factor[:, used] = np.linalg.qr(rows[:, used] / np.where(sizes > 0, sizes, 1.0), mode="r")
     return factor
 
 
-def _held_in_baskets(market: Market, holdings: Floats) -> Iterator[tuple[Floats, Indices]]:
-    """For some traders at a time: holdings beyond subsistence, and the basket that each is in."""
+def _held_in_baskets(
+    economy: Economy, outcome: Outcome, period: int
+) -> Iterator[tuple[Floats, Indices]]:
+    """For some agents at a time: what they use beyond subsistence, and the baskets of that."""
+    market = economy.markets[period]
+    if (firms := market.production) is not None:
+        plans = firms.plans(market.selling_prices(outcome.prices[period]))
+        inputs, outputs = plans.at(outcome.activities[period])[:2]
+        fixed_in, fixed_out = (side.baskets == 0 for side in (firms.inputs, firms.outputs))
+        yield inputs * fixed_in - outputs * fixed_out, np.zeros(inputs.shape, dtype=np.intp)
+        yield inputs * ~fixed_in, firms.inputs.baskets
+        yield outputs * ~fixed_out, firms.outputs.baskets
     for block in market.blocks:
         for family, rows, tastes in market.by_family(block):
-            held = holdings[block][rows] - (0 if tastes.subsistence is None else tastes.subsistence)
+            needs = 0 if tastes.subsistence is None else tastes.subsistence
+            held = np.maximum(outcome.holdings[period, block][rows] - needs, 0.0)
             yield held * (tastes.weights > 0), family.of_surplus.baskets(tastes)
+
+
+# Activities.
+
+
+def _on_tied_firms(economy: Economy, names: pd.Index, outcome: Outcome) -> Iterator[str]:
+    tied = [_tied_firms(economy, outcome, period) for period in range(economy.shape[0])]
+    for period in np.flatnonzero(np.any(tied, axis=1))[:_MOST_OF_A_KIND].tolist():
+        when = f" in period {economy.periods[period]!r}" * economy.has_periods
+        yield (
+            f"The activity of firm {listed(names[tied[period]])}{when} is not determined: other "
+            "activities make the same goods for traders at the same prices. Those shown are "
+            "arbitrary."
+        )
+
+
+def _tied_firms(economy: Economy, outcome: Outcome, period: int) -> Flags:
+    """Those whose activities can move while each market stays cleared. The tax then stays too."""
+    market, prices, activities = (
+        economy.markets[period],
+        outcome.prices[period],
+        outcome.activities[period],
+    )
+    assert market.production is not None
+    with np.errstate(all="ignore"):
+        plans = market.production.plans(market.selling_prices(prices))
+        net = (plans.outputs - plans.inputs) / (market.quantity_scale + 1e-300)
+    even: Flags = market.production.open & (plans.losses <= TIE) & np.isfinite(net).all(axis=1)
+    surplus = activities[even] @ net[even] - market.counts @ outcome.trades[period] / (
+        market.quantity_scale + 1e-300
+    )
+    net = net[even] / (np.abs(net[even]).max(axis=1, keepdims=True) + 1e-300)
+    from scipy.linalg import null_space
+
+    ways = null_space(net[:, prices > 0].T, 1e-9)
+    moved = np.zeros(len(net), dtype=bool)
+    if ways.size:
+        from scipy.optimize import linprog
+
+        # An idle firm cannot shrink, nor can a free good that is all used up run short.
+        limits = np.vstack(
+            [ways[activities[even] == 0], net[:, (prices == 0) & (surplus < TIE)].T @ ways]
+        )
+        aim = np.sqrt(np.arange(2, ways.shape[1] + 2))
+        for sign in (1, -1):
+            best = linprog(sign * aim, -limits, np.full(len(limits), 1e-12), bounds=(-1, 1))
+            moved |= best.success and np.abs(ways @ best.x) > 1e-5
+    even[even] = moved
+    return even

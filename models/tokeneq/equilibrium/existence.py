@@ -82,7 +82,7 @@ def _in_period(economy: Economy, period: int) -> str:
 
 def _evident_obstacle(economy: Economy) -> str | None:
     no_tax = applies("no tax", economy)
-    untaxed = [no_tax and not market.tax_rates[market.wanted].any() for market in economy.markets]
+    untaxed = [no_tax and not _has_tax(market) for market in economy.markets]
     # On a steady path that grows, traders' hoards can take up each new issue in place of a tax.
     growing = economy.cycle is not None and economy.cycle.growth > 1
     hoards_grow = growing and economy.can_hoard and not economy.policy.loans
@@ -111,6 +111,12 @@ def _evident_obstacle(economy: Economy) -> str | None:
         if reason := _spending_obstacle(market, _in_period(economy, period), capped):
             return reason
     return None
+
+
+def _has_tax(market: Market) -> bool:
+    """Whether any purchase or sale could bring the bank a token."""
+    of_firms = market.all_wedges[market.shape[1] :]
+    return bool((market.wedges[market.wanted] > 0).any() or (of_firms > 0).any())
 
 
 def _spending_obstacle(market: Market, when: str, capped: bool) -> str | None:
@@ -345,7 +351,10 @@ def why_needs_go_unmet(economy: Economy) -> str | None:
         return None
     dates = [_in_period(economy, period) for period in range(len(markets))]
     for market, when in zip(markets, dates, strict=True):
-        for good in np.flatnonzero(market.total_needs > market.supply * (1 + ROUNDING)).tolist():
+        short = market.total_needs > market.supply * (1 + ROUNDING)
+        for good in np.flatnonzero(
+            short & ~market.production.made if market.production else short
+        ).tolist():
             return (
                 f"There is no equilibrium: traders need {market.total_needs[good]:.10g} of "
                 f"{economy.name_of('good', good)!r} to subsist{when}, and only "

@@ -1,8 +1,8 @@
 """The bare numbers that a solver proposes and the check judges, and ways to walk over them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Outcome:
     trades: Floats
     hoards: Floats  # by trader: tokens carried into the next period
     interest_rates: Floats  # on a loan repaid in the next period; 0 in a last period
+    activities: Floats = field(default_factory=lambda: np.zeros((1, 0)))  # by firm
 
     @property
     def present_values(self) -> Floats:
@@ -38,11 +39,12 @@ class Outcome:
         return zip(markets, self.prices, self.holdings, self.trades, strict=True)
 
     @classmethod
-    def blank(cls, shape: tuple[int, int, int]) -> "Outcome":
+    def blank(cls, economy: Economy) -> "Outcome":
         """With no saving, and with prices, holdings and trades still to be filled in."""
-        periods, traders, goods = shape
+        periods, traders, goods = shape = economy.shape
         tables = np.empty((periods, goods)), np.empty(shape), np.empty(shape)
-        return cls(*tables, np.zeros((periods, traders)), np.zeros(periods))
+        activities = np.zeros((periods, economy.firm_count))
+        return cls(*tables, np.zeros((periods, traders)), np.zeros(periods), activities)
 
     @classmethod
     def of_one_period(cls, prices: Floats, holdings: Floats, trades: Floats) -> "Outcome":
@@ -64,6 +66,37 @@ def over_blocks(economy: Economy, work: Callable[[int, slice], _Summary]) -> lis
         done = (map_blocks if economy.markets[0].thread_safe else map)(of_piece, pieces)
         results = [result for piece in done for result in piece]
     return [results[first : first + len(blocks)] for first in range(0, count, len(blocks))]
+
+
+class FirmAccounts(NamedTuple):
+    """By period and firm, at the outcome's activities. Values are at quoted prices."""
+
+    bought: Floats  # by good too
+    sold: Floats
+    purchases: Floats
+    sales: Floats
+    tax: Floats
+    losses: Floats  # on a unit of activity, over the greater of its cost and revenue
+
+
+def firm_accounts(economy: Economy, outcome: Outcome) -> FirmAccounts:
+    """From each firm's best plan at the outcome's prices."""
+
+    def of_period(market: Market, prices: Floats, activities: Floats) -> FirmAccounts:
+        if (firms := market.production) is None:
+            return FirmAccounts(*np.zeros((2, 0, len(prices))), *np.zeros((4, 0)))
+        selling = market.selling_prices(prices)
+        unit = firms.plans(selling)
+        bought, sold = unit.at(activities)[:2]
+        tax = (bought * firms.input_wedges - sold * firms.output_wedges) @ selling
+        tax += (sold - bought) @ (prices - selling)  # under a sales tax, which the seller hands in
+        losses = np.where(firms.open, unit.losses, 1.0)
+        return FirmAccounts(bought, sold, bought @ prices, sold @ prices, tax, losses)
+
+    activities = outcome.activities if economy.firms else [np.zeros(0)] * economy.shape[0]
+    with np.errstate(all="ignore"):
+        periods = list(map(of_period, economy.markets, outcome.prices, activities))
+    return FirmAccounts._make(map(np.array, zip(*periods, strict=True)))
 
 
 def listed_goods(economy: Economy) -> Flags:

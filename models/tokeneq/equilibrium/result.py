@@ -164,8 +164,9 @@ class Equilibrium(Allocation):
 
     def _headline(self) -> str:
         _, traders, goods = self.economy.shape
+        firms = f", {counted(self.economy.firm_count, 'firm')}" if self.economy.firms else ""
         return (
-            f"Equilibrium of {counted(traders, 'trader')} and {counted(goods, 'good')}, by "
+            f"Equilibrium of {counted(traders, 'trader')}{firms} and {counted(goods, 'good')}, by "
             f"{self.method}; largest relative error {self.max_residual:.1e}"
         )
 
@@ -181,7 +182,7 @@ def _number_of(kind: str, name: object, names: pd.Index) -> int:
 
 def _binding_constraints(economy: Economy, outcome: Outcome) -> pd.DataFrame:
     goods = economy.goods.to_numpy()
-    taxed = (economy.markets[0].wedges * outcome.prices > 0)[:, None]
+    taxed = (economy.markets[0].wedges * outcome.prices != 0)[:, None]
     offered = listed_goods(economy)[:, None] & economy.alive[:, :, None]
     sets = {
         "must_include": (outcome.trades > 0) & taxed,

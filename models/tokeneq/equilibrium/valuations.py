@@ -220,16 +220,21 @@ def log_valuations(market: Market, prices: Floats, holdings: Floats, trades: Flo
         return _marginals(market, prices, holdings, trades, values) - values[:, None]
 
 
-def nobody_trades(prices: Floats, trades: Floats) -> Flags:
-    """The priced goods that nobody buys or sells."""
-    untraded = prices > 0
-    for block in row_blocks(*trades.shape):
-        untraded &= ~trades[block].any(axis=0)
-        if not untraded.any():
-            break
+def nobody_trades(economy: Economy, outcome: Outcome) -> Flags:
+    """By period, the priced goods that no trader or firm buys or sells."""
+    untraded = outcome.prices > 0
+    if (firms := economy.markets[0].production) is not None:
+        untraded &= ~((outcome.activities > 0) @ (firms.inputs.used | firms.outputs.used))
+    for goods, trades in zip(untraded, outcome.trades, strict=True):
+        for block in row_blocks(*trades.shape):
+            if not goods.any():
+                break
+            goods &= ~trades[block].any(axis=0)
     return untraded
 
 
-def untraded_goods(market: Market, prices: Floats, trades: Floats) -> Flags:
-    """Those of them that are taxed. The tax leaves a band of prices for each."""
-    return nobody_trades(prices * (market.wedges > 0), trades)
+def untraded_goods(economy: Economy, outcome: Outcome) -> Flags:
+    """Those of them that have a band of prices, as they are taxed or nobody owns any."""
+    unowned = np.array([market.supply == 0 for market in economy.markets])
+    has_band: Flags = (economy.markets[0].wedges > 0) | unowned
+    return nobody_trades(economy, outcome) & has_band

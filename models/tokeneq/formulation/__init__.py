@@ -39,8 +39,9 @@ This is the `compact` formulation, whose size is traders × goods.
     Σ_i N_i (s_ij − b_ij) ≥ 0   ⊥   p_j ≥ 0
     Σ_ij N_i r_j p_j b_ij = μ Σ_i N_i n_i,  which determines μ,
 
-and a numeraire. model.py assembles them, from traders.py, trading.py and clearing.py, and
-penalty.py makes them a problem for Ipopt. Importing this module alone does not load Pyomo.
+and a numeraire. Any firms add zero profit, paired with their activity, and enter both sums.
+model.py assembles all this from traders.py, trading.py, firms.py and clearing.py, and penalty.py
+makes it a problem for Ipopt. Importing this module alone does not load Pyomo.
 """
 
 from dataclasses import dataclass
@@ -82,4 +83,5 @@ class Start:
     thetas: Floats  # θ, by trader and good
     present_values: Floats  # of a token
     hoards: Floats
+    activities: Floats
     rough: bool = False  # whether the sizes of trades may be far from their last

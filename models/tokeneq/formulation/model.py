@@ -10,12 +10,13 @@ from pyomo.core import Block, ConcreteModel, Expression, quicksum
 
 from tokeneq.economy.economy import Economy
 from tokeneq.formulation import Start, clearing
+from tokeneq.formulation.firms import define_firms
 from tokeneq.formulation.period import Assembly, Period, define_parameters
 from tokeneq.formulation.traders import define_traders, traders_with_means
 
 PRICE_VARIABLES = ("log_price", "scaled_price", "log_token_value", "walras_slack")
 CLEARING_CONDITIONS = ("market_clearing", "token_clearing", "numeraire")
-_AGENTS = (define_traders,)
+_AGENTS = (define_traders, define_firms)
 
 
 def assemble(
@@ -60,7 +61,7 @@ def fix_prices(model: Any) -> None:
 
 
 def _name_results(period: Period, walrasian: bool) -> None:
-    """`price` and `holding` in the user's units, for conditions of the user's own."""
+    """`price`, `holding` and `activity` in the user's units, for conditions of the user's own."""
     summed = walrasian and period.market.numeraire is None
     unit = quicksum(period.prices.values()) if summed else period.token_value
     markups = [1 + wedge if period.market.taxes_sales else 1 for wedge in period.wedges]
@@ -74,5 +75,9 @@ def _name_results(period: Period, walrasian: bool) -> None:
         for trader, positions in period.positions.items()
         for position in positions
     }
+    if period.firms:
+        block, names, scales = period.block, period.firm_names, period.activity_scales.tolist()
+        levels = {names[k]: scales[k] * block.scaled_activity[names[k]] for k in period.firms}
+        block.activity = Expression(list(levels), initialize=levels)
     period.block.price = Expression(list(prices), initialize=prices)
     period.block.holding = Expression(list(holdings), initialize=holdings)

@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core import Var
 
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.firms import SIDES, Firms
 from tokeneq.formulation import Start
 from tokeneq.formulation.components import Expr
 
@@ -54,6 +56,8 @@ class Period:
         self.wants = ((market.weights > 0) | (self.needs > 0)) & present[:, None]
         self.start_surplus = np.maximum(market.surplus(start.holdings[index]), 0.0)
         self._set_scales()
+        self._add_firms(economy)
+        self._volumes: list[float] = np.maximum(self.market_scales, 1e-300).tolist()
         scales = np.log(self.start_prices[self.goods]), self.stocks, self.trade_scales
         if not all(np.isfinite(part).all() for part in (*scales, self.budget_scales)):
             raise FloatingPointError("The start is too extreme to scale the model by.")
@@ -88,7 +92,8 @@ class Period:
         wealth = (stocks * market.wanted) @ prices
         turnover = trades @ prices + np.abs(market.money) * self.token_scale
         least = _LEAST_TRADE_SCALE * wealth
-        if market.tokens_issued:  # all trade together can bear no more tax than there are tokens
+        # In exchange, all trade together can bear no more tax than there are tokens.
+        if market.tokens_issued and market.production is None:
             all_trade = market.tokens_issued * self.token_scale / market.wedges.max()
             least = np.minimum(least, all_trade / market.counts)
         self.budget_scales = np.maximum(turnover, least)
@@ -112,7 +117,25 @@ class Period:
         self.market_scales = market.counts @ (
             self.trade_scales * (self.wants | (market.endowments > 0))
         )
-        self._volumes: list[float] = np.maximum(self.market_scales, 1e-300).tolist()
+
+    def _add_firms(self, economy: Economy) -> None:
+        """Only those that can run, and have something to sell, are in the model."""
+        self.firms: list[int] = []
+        if (production := self.market.production) is None or economy.firms is None:
+            return
+        self.firm_names: list[str] = economy.firms.names.tolist()
+        able = production.open & (production.outputs.used @ self.market.wanted)
+        self.firms = np.flatnonzero(able).tolist()
+        least = self.market.typical_activities * (_ROUGH_SCALE if self.start.rough else 1e-3)
+        self.activity_scales = np.maximum(self.start.activities[self.index], least)
+        plans = production.plans(self.start_prices).at(self.activity_scales * able)
+        self.market_scales += np.nan_to_num(plans.inputs + plans.outputs).sum(axis=0)
+        # Numbers, unless `define_parameters` replaces them. This productivity is a further factor.
+        self.productivity: list[Expr] = [1.0] * len(able)
+        self.firm_wedges: dict[str, list[list[Expr]]] = {
+            "input": production.input_wedges.tolist(),
+            "output": production.output_wedges.tolist(),
+        }
 
     def key(self, position: Position) -> tuple[str, str]:
         return self.trader_names[position.trader], self.good_names[position.good]
@@ -189,6 +212,39 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
             [multiple * one for multiple, one in zip(growth, money.values(), strict=True)]
             for money in (model.tokens, model.transfer)
         )
+    if economy.firms is not None:
+        _define_firms_parameters(model, economy, economy.firms, periods)
+
+
+def _own_rates(firms: Firms, side: str) -> dict[tuple[str, str], float]:
+    """By firm and good, those that are stated."""
+    rows = (firms.inputs if side == "input" else firms.outputs).dropna(subset="tax_rate")
+    return dict(zip(zip(rows["firm"], rows["good"], strict=True), rows["tax_rate"], strict=True))
+
+
+def _define_firms_parameters(
+    model: Any, economy: Economy, firms: Firms, periods: list[Period]
+) -> None:
+    stated = firms.table["productivity"]
+    model.productivity = _fixed(firms.names.tolist(), stated)
+    model.productivity.fix()
+    factors = [
+        one / float(now) for one, now in zip(model.productivity.values(), stated, strict=True)
+    ]
+    goods = economy.shape[2]
+    usual = {
+        "input": periods[0].wedges if economy.policy.tax_firms else [0.0] * goods,
+        "output": [0.0] * goods,
+    }
+    wedges = {side: [list(row) for _ in factors] for side, row in usual.items()}
+    for side, sign in (("input", 1), ("output", -1)):
+        rates = _own_rates(firms, side)
+        model.add_component(f"{side}_tax_rate", table := _fixed(list(rates), list(rates.values())))
+        table.fix()
+        for (firm, good), rate in table.items():
+            wedges[side][firms.names.get_loc(firm)][economy.goods.get_loc(good)] = sign * rate  # type: ignore[index]
+    for period in periods:
+        period.productivity, period.firm_wedges = factors, wedges
 
 
 def parameter_variables(model: Any, periods: list[Period]) -> list[Any]:
@@ -210,7 +266,7 @@ def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Ec
 
     first, (tokens, transfers) = economy.markets[0], _first_money(economy)
     endowments = np.reshape([values(period.block.endowment) for period in periods], economy.shape)
-    changes = {
+    changes: dict[str, Any] = {
         setting: now / economy.token_path[0] if setting in ("trader_tokens", "transfer") else now
         for setting, now, before in (
             ("good_tax_rates", values(model.tax_rate), first.tax_rates),
@@ -225,4 +281,13 @@ def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Ec
             changes["token_growth"] = growth
         if not np.array_equal(scales := values(model.token_scale), economy.token_scales):
             changes["token_scale"] = scales
+    if (firms := economy.firms) is not None:
+        new: dict[str, Any] = {}
+        if not np.array_equal(levels := values(model.productivity), firms.table["productivity"]):
+            new["productivity"] = levels
+        for side in SIDES:
+            rates = {key: one.value for key, one in model.component(f"{side}_tax_rate").items()}
+            if rates != _own_rates(firms, side):
+                new[f"{side}_tax_rates"] = pd.Series(rates)
+        changes |= {"firms": firms.replace(**new)} if new else {}
     return economy.replace(**changes) if changes else economy

@@ -25,7 +25,7 @@ def define_compact_trading(period: Period) -> None:
     With nothing to sell, or no tax, one `net_purchase` replaces b, s and θ.
     """
     market = period.market
-    taxed = (market.wedges > 0).tolist()
+    taxed = (market.wedges != 0).tolist()
     kinked = period.wants & (market.spare > 0) & (market.wedges > 0)
     triples = iter(_define_buying_and_selling(period, kinked))
     log_markups = [log(1 + wedge) for wedge in period.wedges]
@@ -66,7 +66,7 @@ def _define_tax_paid(period: Period, trader: int, purchases: dict[int, Expr]) ->
     goods, name = list(purchases), period.trader_names[trader]
     sizes = period.trade_scales[trader, goods]
     worth = sizes * period.market.wedges[goods] * period.start_prices[goods]
-    scale = min(float(worth.sum()), float(period.budget_scales[trader]))
+    scale = min(float(np.abs(worth).sum()), float(period.budget_scales[trader]))
     worth = worth * ~period.start.free[period.index, goods]  # such a price starts at 0
     start = worth @ [bought.value for bought in purchases.values()] / scale
     paid = new_variable(period.block, "tax_paid", name, start)
@@ -122,14 +122,19 @@ def define_enumerated_trading(period: Period, can_save: bool) -> None:
     The right side is the trader's `outlay`, which the budget sets. The `multiplier` m_iS is a share
     of λ_i, so Σ_S m_iS = 1, and good j is valued at λ_i p_j (1 + r_j Σ_(S ∋ j) m_iS).
     """
+    # A subsidised good is only bought or only sold, so it has one price in every constraint.
+    subsidised = period.market.wedges < 0
+    kinked = [good for good in period.goods if not subsidised[good]]
     for trader in period.traders:
         # One who pays a poll tax or saves may sell everything, and then the empty set binds.
-        smallest = 0 if can_save or period.market.money[trader] < 0 else 1
+        smallest = 0 if can_save or period.market.money[trader] < 0 or subsidised.any() else 1
         sets = [
             goods
-            for size in range(smallest, len(period.goods) + 1)
-            for goods in combinations(period.goods, size)
+            for size in range(smallest, len(kinked) + 1)
+            for goods in combinations(kinked, size)
         ]
+        always = tuple(np.flatnonzero(subsidised & period.wants[trader]).tolist())
+        sets = [goods + always for goods in sets]
         values = _define_trades(period, trader)
         outlay = _define_constraints(period, trader, sets, values)
         scale = float(period.budget_scales[trader])
@@ -152,7 +157,7 @@ def _define_trades(period: Period, trader: int) -> dict[int, Expr]:
             scaled = new_variable(block, "net_purchase", key, start_trade / scale)
             theta = start.thetas[period.index, trader, good]
             taxed = new_variable(
-                block, "taxed_share", key, theta, lower=-0.5 / (1 + period.market.wedges[good])
+                block, "taxed_share", key, theta, lower=-0.5 / (1 + abs(period.market.wedges[good]))
             )
             log_markup = log(1 + period.wedges[good] * taxed)
             variables = (scaled, taxed) if period.market.wedges[good] > 0 else (scaled,)
@@ -175,6 +180,7 @@ def _define_constraints(
     outlay = new_variable(block, "outlay", name, start_outlay)
     before_tax = quicksum(values.values())
     thetas = period.start.thetas[period.index, trader]
+    thetas = np.where(period.market.wedges < 0, period.wants[trader], thetas)
     multipliers = {}
     for goods in sets:
         key = name, "{" + ", ".join(repr(period.good_names[good]) for good in goods) + "}"

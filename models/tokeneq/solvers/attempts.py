@@ -18,7 +18,7 @@ from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.bands import centred
 from tokeneq.equilibrium.check import Check, check_outcome
 from tokeneq.equilibrium.existence import critical_tax_rate, hint, unable_to_subsist
-from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.outcome import Outcome, firm_accounts
 from tokeneq.equilibrium.result import Equilibrium, SolverInfo
 from tokeneq.equilibrium.steady_paths import closed
 from tokeneq.errors import EquilibriumNotFound, listed
@@ -269,5 +269,8 @@ def _are_tokens_worthless(economy: Economy, outcome: Outcome) -> bool:
     market, prices = economy.markets[0], outcome.prices[0]
     taxable = float(prices @ market.quantity_scale * market.wedges.max())
     tax = float(market.counts @ np.maximum(outcome.trades[0], 0.0) @ (prices * market.wedges))
+    if economy.firms is not None:
+        taxable = float(prices @ market.quantity_scale * market.all_wedges.max())
+        tax += float(firm_accounts(economy, outcome).tax[0].sum())
     vanishing = min(tax, market.tokens_issued) < _VANISHING_TAX * taxable
     return vanishing and critical_tax_rate(economy) is None

@@ -304,7 +304,7 @@ def easier_economy(economy: Economy, t: float) -> Economy:
     substitutes the marginal utilities of equal quantities do. Subsistence grows from nothing.
     """
     changes = _easier_tastes(economy, t)
-    if not economy.is_walrasian:
+    if not economy.is_walrasian and economy.firms is None:
         changes |= _smaller_tax(economy, _LEAST_TAX + (1 - _LEAST_TAX) * t)
     return economy.replace(**changes)
 

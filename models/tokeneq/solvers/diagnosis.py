@@ -38,10 +38,6 @@ class Burden(NamedTuple):
     scaled: Callable[[Economy, float], Economy]
 
 
-def _lower_tax(economy: Economy, share: float) -> Economy:
-    return economy.replace(good_tax_rates=share * economy.markets[0].tax_rates)
-
-
 def _lower_needs(economy: Economy, share: float) -> Economy:
     return economy.replace(subsistence=share * economy.settings()["subsistence"])
 
@@ -54,7 +50,7 @@ def _lower_both(economy: Economy, share: float) -> Economy:
     return _lower_needs(_lower_poll_tax(economy, share), share)
 
 
-_TAX = Burden(WORTHLESS_TOKENS, "tax rates", _lower_tax)
+_TAX = Burden(WORTHLESS_TOKENS, "tax rates", Economy.with_scaled_taxes)
 _NEEDS = Burden("unmet_needs", "subsistence quantities", _lower_needs)
 _POLL_TAX = Burden("unpaid_tax", "transfers (the poll tax)", _lower_poll_tax)
 _BOTH = Burden("unmet_needs", "subsistence quantities and transfers", _lower_both)
@@ -143,7 +139,7 @@ def remedies(
 
 
 def _can_be_lowered(economy: Economy, burden: Burden) -> bool:
-    is_taxed = bool(economy.markets[0].tax_rates.any()) and not economy.is_walrasian
+    is_taxed = bool(economy.markets[0].all_wedges.any()) and not economy.is_walrasian
     return burden is not _TAX or is_taxed
 
 
@@ -207,7 +203,7 @@ def _advice(economy: Economy, burden: Burden, feasible: Feasible | None) -> str:
     if feasible is None:
         cure = " Traders may need more varied endowments or tastes." * (burden is _TAX)
         return f"Even {percent(_LEAST_SHARE)} of these {burden.words} gave no equilibrium.{cure}"
-    if burden is _TAX and not np.ptp(rates):
+    if burden is _TAX and not np.ptp(rates) and economy.firms is None:
         most = f"a tax rate of about {percent(feasible.share * rates[0], 2, toward=0)}"
     else:
         most = f"about {percent(feasible.share)} of these {burden.words}"

@@ -19,6 +19,9 @@ _GB = 1e9
 def needed_bytes(economy: Economy, method: str) -> float:
     periods, traders, goods = economy.shape
     if method == "ipopt":
+        if (firms := economy.markets[0].production) is not None:  # most goods concern no trader
+            goods = int((economy.markets[0].counts @ economy.markets[0].weights > 0).sum()) + 1
+            traders += int(firms.inputs.used.sum() + firms.outputs.used.sum()) // goods
         plain = economy.markets[0].is_ces
         per_pair = _IPOPT_BYTES_PER_CES_PAIR if plain else _IPOPT_BYTES_PER_OTHER_PAIR
         return periods * traders * (per_pair * goods + _IPOPT_BYTES_PER_TRADER)

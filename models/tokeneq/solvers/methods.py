@@ -1,7 +1,5 @@
 """The methods, and the fixed rule by which `auto` orders them."""
 
-import numpy as np
-
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.formulation import require_formulation
@@ -47,7 +45,8 @@ def methods_for(economy: Economy, method: str, formulation: str) -> list[Method]
 def _suits_ipopt(economy: Economy) -> bool:
     ties = not economy.markets[0].unique_demand
     most = MOST_PAIRS_FOR_IPOPT_WITH_TIES if ties else MOST_PAIRS_FOR_IPOPT
-    return bool(np.prod(economy.shape) <= most)
+    periods, traders, goods = economy.shape
+    return periods * (traders + economy.firm_count) * goods <= most
 
 
 def needs_no_model(economy: Economy) -> bool:

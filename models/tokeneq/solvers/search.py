@@ -70,7 +70,7 @@ class Multistart:
             search.start = "a cold start" if start is None else "the given start"
             if result := first_attempt(method, economy, start, search):
                 return result
-        if economy.has_periods and not economy.periods_are_linked:
+        if economy.has_periods and not economy.periods_are_linked and _all_firms_open(economy):
             return self._period_by_period()
         self.diagnosis = diagnosis.worthless_tokens(self._cheapest_method, economy, search)
         seconds = _SECONDS_TO_SEARCH - (time.thread_time() - began)
@@ -249,6 +249,11 @@ class Multistart:
         if (first := solve_at(0.0, None)) is not None:
             list(follow(solve_at, first, most_tries=_CONTINUATION_TRIES))
         return result
+
+
+def _all_firms_open(economy: Economy) -> bool:
+    """Otherwise some period by itself would have a firm whose input does not exist."""
+    return all(one.production is None or one.production.open.all() for one in economy.markets)
 
 
 def period_alone(economy: Economy, period: int) -> Economy:

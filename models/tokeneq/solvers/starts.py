@@ -20,10 +20,12 @@ from tokeneq.formulation import Start
 from tokeneq.solvers.attempts import Guess
 from tokeneq.solvers.newton.agents import Quotes, TraderBlock
 from tokeneq.solvers.newton.guesses import first_guess, prices_from
+from tokeneq.solvers.newton.iterate import find_root
 from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Prices, ReducedSystem
 
 ADJUSTMENT_STEPS = 10
+_ROUGH_EPSILONS = (10.0, 2.0, 0.4, 0.08, 0.02)  # sizes of the artificial trader
 _FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which adjustment drives no price to 0
 _USUAL_TURNOVER = 0.3  # the share of supply that is traded
 _START_SURPLUS = 0.3  # of a destitute trader's dues
@@ -40,11 +42,12 @@ def rough_outcome(economy: Economy, guess: Guess, steps: int) -> Outcome:
 
     A trader whose demand is no known function of prices is taken as a similar CES trader.
     """
-    outcome = Outcome.blank(economy.shape)
+    outcome = Outcome.blank(economy)
     tree_of = partial(_tree, over_time=economy.periods_are_linked, soften=steps > 0)
     for span, system in ReducedSystem.of(economy, tree_of):
         prices = first_guess(system) if guess is None else prices_from(system, span, guess)
-        _fill(outcome, span, system, _tatonnement(system, prices, steps))
+        adjust = _smoothed_steps if system.firms else _tatonnement
+        _fill(outcome, span, system, adjust(system, prices, steps))
     return outcome
 
 
@@ -52,6 +55,8 @@ def even_prices(economy: Economy) -> Floats:
     """By period: prices that ignore tastes, and give each good's supply the same value."""
     markets = economy.markets
     taxes = np.array([_USUAL_TURNOVER * market.wedges @ market.wanted for market in markets])
+    if economy.firms is not None:
+        taxes = np.array([one.all_wedges.max() * one.wanted.sum() / 2 for one in markets])
     issued = np.array([market.tokens_issued for market in markets])
     values = np.divide(issued, taxes, out=np.ones(len(taxes)), where=issued * taxes > 0)
     units = np.array([one.wanted / np.maximum(one.quantity_scale, 1e-300) for one in markets])
@@ -93,6 +98,15 @@ def _tatonnement(system: ReducedSystem, prices: Prices, steps: int) -> Prices:
     return prices
 
 
+def _smoothed_steps(system: ReducedSystem, prices: Prices, steps: int) -> Prices:
+    """Activities do not follow from prices, so they take Newton's steps in a perturbed economy."""
+    anchor = prices
+    for epsilon in _ROUGH_EPSILONS if steps else ():
+        system.add_artificial_trader(anchor, epsilon)
+        prices = find_root(system, prices, 2 * steps, lambda _: None, tolerance=0.1).point.prices
+    return prices
+
+
 def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) -> None:
     quotes, market = system.quotes(prices), system.markets[0]
     holdings, trades = outcome.holdings[span], outcome.trades[span]
@@ -100,6 +114,8 @@ def _fill(outcome: Outcome, span: slice, system: ReducedSystem, prices: Prices) 
         block.write(_relieved_plan(block, quotes), quotes, holdings, trades)
         block.write_hoards(quotes, trades, outcome.hoards)
     system.restate(holdings, trades)
+    if system.firms:
+        outcome.activities[span] = np.exp(prices.activities) * system.firms.open
     quoted = market.quoted_prices(quotes.prices)
     values = quotes.token_values if system.monetary else np.array(list(map(market.unit, quoted)))
     outcome.prices[span] = quoted / values[:, None]
@@ -148,4 +164,5 @@ def start_at(economy: Economy, outcome: Outcome) -> Start:
         np.array(thetas),
         outcome.present_values,
         outcome.hoards,
+        outcome.activities,
     )

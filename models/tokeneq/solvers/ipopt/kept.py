@@ -125,9 +125,17 @@ class _KeptModel:
 
 
 def _structure(economy: Economy) -> list[bytes]:
-    """What decides which variables and conditions there are."""
-    return [
-        (values > 0).tobytes()
-        for market in economy.markets
-        for values in (market.endowments, market.wedges, market.tokens, market.money)
-    ]
+    """What decides which variables and conditions there are, and all that is stated of firms."""
+    firms = economy.firms
+    tables = (
+        [] if firms is None else [firms.table, firms.inputs, firms.outputs, economy.firm_nest_table]
+    )
+    return (
+        [table.to_csv().encode() for table in tables]
+        + [bytes(economy.policy.tax_firms)]
+        + [
+            np.sign(values).tobytes()
+            for market in economy.markets
+            for values in (market.endowments, market.wedges, market.tokens, market.money)
+        ]
+    )

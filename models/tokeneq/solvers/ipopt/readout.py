@@ -22,7 +22,7 @@ from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.valuations import money_ranges, taxed_shares
 from tokeneq.formulation import Start
-from tokeneq.formulation.components import Expr
+from tokeneq.formulation.components import Expr, sides_of
 from tokeneq.formulation.period import Assembly, Period
 from tokeneq.formulation.traders import EVERYONE
 from tokeneq.formulation.trading import compact_trade, enumerated_trade
@@ -51,6 +51,11 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
         market.add_subsistence(holdings[now], trades[now])
     rates = np.append(units[:-1] / units[1:] - 1, 0.0) * economy.policy.loans
     outcome = Outcome(prices, holdings, trades, np.zeros(economy.shape[:2]), rates)
+    if economy.firms is not None:
+        activities = np.array(
+            [_read_activities(one, economy.firm_count) for one in assembly.periods]
+        )
+        outcome = replace(outcome, activities=activities)
     if assembly.hoards:
         _read_hoards(assembly, economy, outcome)
     return outcome
@@ -59,6 +64,20 @@ def read_outcome(assembly: Assembly, economy: Economy) -> Outcome:
 def _value(expression: Expr) -> float:
     """Asked to raise, Pyomo would also log each overflow of a run that broke down."""
     return float(pyomo.core.value(expression, exception=False))
+
+
+def _read_activities(period: Period, firms: int) -> Floats:
+    """Exactly 0 for a firm whose loss is greater than its scaled activity."""
+    activities = np.zeros(firms)
+    for firm in period.firms:
+        name = period.firm_names[firm]
+        level, loss = (
+            period.block.scaled_activity[name].value,
+            sides_of(period.block.zero_profit[name])[0],
+        )
+        if level > max(_value(loss.args[1]), _NOISE):
+            activities[firm] = level * period.activity_scales[firm]
+    return activities
 
 
 def _read_choices(period: Period, endowments: Floats, formulation: str) -> tuple[Floats, Floats]:

@@ -42,7 +42,7 @@ from pyomo.core import Block, Constraint, Objective, Var
 
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.check import check_outcome
-from tokeneq.equilibrium.outcome import Outcome
+from tokeneq.equilibrium.outcome import Outcome, firm_accounts
 from tokeneq.formulation.model import assemble
 from tokeneq.formulation.penalty import PenaltyProblem, distance, penalty_form
 from tokeneq.formulation.period import Assembly
@@ -188,12 +188,22 @@ def first_runs(economy: Economy, guess: Guess, search: Search) -> Iterator[Propo
 
 def starting_point(economy: Economy, guess: Guess, close: bool) -> Outcome:
     """Demands at the guess's prices, or its own holdings if prices do not determine them."""
-    if not isinstance(guess, Outcome) or rough_is_exact(economy):
+    # Rough steps would take activities further from a known equilibrium, and not nearer.
+    close |= isinstance(guess, Outcome) and economy.firms is not None
+    if (
+        not isinstance(guess, Outcome)
+        or rough_is_exact(economy)
+        or _has_other_firms(economy, guess)
+    ):
         return rough_outcome(economy, guess, 0 if close else ADJUSTMENT_STEPS)
     endowments = np.array([market.endowments for market in economy.markets])
     holdings = np.where(guess.trades == 0, endowments, guess.holdings)
     trades = np.where(endowments + guess.trades == holdings, guess.trades, holdings - endowments)
     return replace(guess, holdings=holdings, trades=trades)
+
+
+def _has_other_firms(economy: Economy, guess: Outcome) -> bool:
+    return len(guess.activities[0]) != economy.firm_count
 
 
 def is_near(economy: Economy, start: Outcome) -> bool:
@@ -358,7 +368,11 @@ def _refined(economy: Economy, proposal: Proposal, search: Search) -> Iterator[P
         outcome, _ = exact_run(economy, proposal.outcome, on_step, False, nearness=1e-6)
     except _TooManySteps:
         return
-    turnover = economy.markets[0].counts @ np.abs(outcome.trades) * outcome.prices
+    accounts, traded = (
+        firm_accounts(economy, outcome),
+        economy.markets[0].counts @ np.abs(outcome.trades),
+    )
+    turnover = (traded + (accounts.bought + accounts.sold).sum(axis=1)) * outcome.prices
     shifts = np.where(turnover > 0, np.abs(outcome.prices / prices - 1), 0.0)
     priced_by_ipopt = turnover > _MINUTE_TRADE * turnover.sum(axis=1, keepdims=True)
     if (shifts[priced_by_ipopt] <= _LARGEST_REFINEMENT).all():

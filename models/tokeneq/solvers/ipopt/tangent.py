@@ -61,7 +61,7 @@ class Tangent:
         economy, outcome = result.economy, result.outcome
         if not memory.fits(economy, "ipopt"):
             raise memory.too_large(economy, "ipopt")
-        idle = np.array(list(map(untraded_goods, economy.markets, outcome.prices, outcome.trades)))
+        idle = untraded_goods(economy, outcome)
         self.priced: Flags = (outcome.prices > 0) & ~idle
         with np.errstate(all="ignore"):
             assembly = assemble(economy, exact_start(economy, outcome), open_model=True)

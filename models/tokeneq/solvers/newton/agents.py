@@ -28,7 +28,7 @@ a free good, whose price then vanishes with ε. So ε serves as a homotopy param
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,11 +105,6 @@ class DemandCurves(NamedTuple):
     log_z: Floats
     elasticities: Floats
     counts: Floats  # by trader, whom the rows run through in each period
-
-
-class Agent(Protocol):
-    def net_demand(self, quotes: Quotes) -> tuple[NetDemand, DemandJacobian]:
-        """New tables each time, since the caller adds other agents' to them."""
 
 
 class ArtificialTrader(NamedTuple):

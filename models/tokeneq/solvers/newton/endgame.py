@@ -61,6 +61,7 @@ class _Amounts(NamedTuple):
     trades: Floats
     values: Floats  # each good's share of the value of all, by period
     hoards: Floats
+    activities: Floats
 
 
 def path_limits(
@@ -145,7 +146,7 @@ def _limit_of(homotopy: SmoothedSystem, here: SmoothedPoint) -> PathLimit | None
         if not here.error < _SOLVED:
             return None
         amounts.append(_amounts_at(layout, here))
-    holdings, trades, values, hoards = (
+    holdings, trades, values, hoards, activities = (
         np.where(np.abs(last) > np.abs(before) / 10, last, 0.0)
         for before, last in zip(*amounts, strict=True)
     )
@@ -153,8 +154,12 @@ def _limit_of(homotopy: SmoothedSystem, here: SmoothedPoint) -> PathLimit | None
     holdings = np.where(trades == 0, np.maximum(layout.spare, 0.0), holdings)
     trades = np.where(holdings == 0, -layout.spare, trades)
     logs = layout.split(here.at).prices
-    _clear_traces(layout.counts, np.exp(logs[:, :-1]) * (values > 0), holdings, trades)
-    prices = Prices(logs[:, :-1], logs[:, -1] * layout.system.monetary)
+    prices = Prices(logs[:, :-1], logs[:, -1] * layout.system.monetary, np.log(activities))
+    levels, of_firms = np.exp(prices.goods), np.zeros(prices.goods.shape)
+    if firms := layout.system.firms:
+        bought, sold = firms.respond(levels * layout.system.priced, prices.activities, 0.0)[0][:2]
+        of_firms = (bought - sold) / levels
+    _clear_traces(layout.counts, levels * (values > 0), holdings, trades, of_firms)
     return PathLimit(
         Cleared(prices, values == 0, hoards > 0), holdings.swapaxes(0, 1), trades.swapaxes(0, 1)
     )
@@ -183,16 +188,24 @@ def _amounts_at(layout: SmoothedLayout, point: SmoothedPoint) -> _Amounts:
     hoards[: layout.common_hoards] = np.exp(now.common_hoards)
     if layout.own_hoards:
         hoards = (np.exp(now.hoards) * layout.saves).T
-    return _Amounts(holdings, trades, values / values.sum(axis=1, keepdims=True), hoards)
+    return _Amounts(
+        holdings,
+        trades,
+        values / values.sum(axis=1, keepdims=True),
+        hoards,
+        np.exp(now.activities) * layout.open,
+    )
 
 
-def _clear_traces(counts: Floats, prices: Floats, holdings: Floats, trades: Floats) -> None:
+def _clear_traces(
+    counts: Floats, prices: Floats, holdings: Floats, trades: Floats, of_firms: Floats
+) -> None:
     """Rounding can be much of a thin market's trade. Give it to the trader who notices least."""
     turnover = (np.abs(trades) * prices).sum(axis=2, keepdims=True)
     room = counts[:, None, None] * np.minimum(holdings * prices, turnover) * (trades != 0)
     periods, goods = np.nonzero(room.any(axis=0))
     at = room.argmax(axis=0)[periods, goods], periods, goods
-    traces = np.tensordot(counts, trades, 1)[periods, goods] / counts[at[0]]
+    traces = (np.tensordot(counts, trades, 1) + of_firms)[periods, goods] / counts[at[0]]
     holdings[at] -= traces
     trades[at] -= traces
 

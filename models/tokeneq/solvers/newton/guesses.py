@@ -12,10 +12,13 @@ from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Prices, ReducedSystem
 
 _SAMPLED_TRADERS = 2500
+_NEAR_ENOUGH = 0.7  # a gap in any market
 
 
 def first_guess(system: ReducedSystem) -> Prices:
     """Marginal utilities of an average trader, at a level that roughly collects the tokens."""
+    if system.firms:
+        return _guess_with_firms(system)
     log_prices = np.array([_average_margins(market) for market in system.markets])
     values = np.exp(log_prices) * system.for_sale * system.priced
     units = values.sum(axis=1)
@@ -23,6 +26,45 @@ def first_guess(system: ReducedSystem) -> Prices:
         taxes = np.maximum(0.3 * values @ system.wedges, 1e-3 * units * system.wedges.max())
         units = taxes / system.issued
     return _discounted(system, log_prices - np.log(units)[:, None])
+
+
+def _guess_with_firms(system: ReducedSystem) -> Prices:
+    """Made goods at cost. The others at 1 as in a table or, if that is far off, at equal values."""
+    assert system.firms is not None
+    made = np.array([market.available & (market.supply == 0) for market in system.markets])
+    owned = np.array([market.supply for market in system.markets]) * system.priced
+    rate = max(float(market.all_wedges.max()) for market in system.markets)
+    guesses: list[tuple[float, int, Prices]] = []
+    for start in (0 * system.for_sale, -np.log(np.where(system.priced, system.for_sale, 1.0))):
+        log_prices = system.firms.at_cost(start, system.priced, made)
+        log_prices = system.firms.without_profits(log_prices, system.priced)
+        units = (np.exp(log_prices) * owned).sum(axis=1) + 1e-300
+        units = rate * units / system.issued if system.monetary and rate > 0 else units
+        prices = _with_activities(system, _discounted(system, log_prices - np.log(units)[:, None]))
+        level = system.evaluate(prices).tokens.gaps.clip(-3, 3)
+        if system.saving is not Saving.LOANS:
+            prices = prices._replace(goods=prices.goods - level[:, None])
+        point = system.evaluate(prices)
+        guesses.append((point.distance, len(guesses), prices))
+        if np.abs(point.market_gaps).max() < _NEAR_ENOUGH:
+            break
+    return min(guesses)[2]
+
+
+def _with_activities(
+    system: ReducedSystem, prices: Prices, known: Floats | None = None, epsilon: float = 1.0
+) -> Prices:
+    """An idle firm starts about where an artificial trader of size `epsilon` would have it."""
+    if (firms := system.firms) is None:
+        return prices
+    quotes = system.quotes(prices, 1e-3)
+    if known is not None and known.shape == firms.typical.shape:
+        losses = firms.log_losses(*firms.sides(quotes.prices)).clip(np.sqrt(epsilon), 50)
+        least = np.minimum(epsilon, 0.01) * firms.typical / np.expm1(losses)
+        return prices._replace(activities=np.log(np.where(known > 0, known, least)))
+    flows = system.over_blocks(lambda block: block.net_demand(quotes)[0][:2])
+    bought, sold = np.sum(list(flows), axis=0)
+    return prices._replace(activities=firms.activities_for(quotes.prices, bought, sold))
 
 
 def _average_margins(market: Market) -> Floats:
@@ -55,8 +97,9 @@ def prices_from(
 ) -> Prices:
     """From a guess at a whole economy, of which the system has the periods in `span`."""
     if isinstance(guess, Outcome):
-        return given_prices(system, guess.prices[span], guess.present_values[span], epsilon)
-    return given_prices(system, guess[span])
+        prices = given_prices(system, guess.prices[span], guess.present_values[span], epsilon)
+        return _with_activities(system, prices, guess.activities[span], epsilon)
+    return _with_activities(system, given_prices(system, guess[span]))
 
 
 def given_prices(
@@ -87,7 +130,7 @@ def sampled_guess(system: ReducedSystem) -> Prices:
     guess, periods = first_guess(system), len(system.markets)
     system.expect_distance(1.0)
     step = len(system.discounts) // max(_SAMPLED_TRADERS // periods, 500)
-    if step < 8 or system.cycle or system.may_be_free.any():
+    if step < 8 or system.cycle or system.may_be_free.any() or system.firms:
         return guess
     # A random sample, since a file may list its traders in a repeating pattern.
     chosen = np.flatnonzero(np.random.default_rng(0).random(len(system.discounts)) < 1 / step)

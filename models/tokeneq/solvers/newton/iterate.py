@@ -6,7 +6,7 @@ as f = D log(D / S) rather than D − S. With J the Jacobian and W the sizes of 
     (J − γ W) du = −f
 
     find_root             γ = 0, and a non-monotone line search on the norm of the log gaps.
-                          With perfect substitutes or many goods, γ bounds the change in demand.
+                          With perfect substitutes, many goods or firms, γ bounds the step.
     implicit_tatonnement  backward Euler steps of du/dt = f / W, so γ is an inverse time step.
                           It falls with the residual, as in pseudo-transient continuation.
     undamped_newton       γ = 0 and f = D − S, with full steps in the prices and not their logs.
@@ -101,11 +101,11 @@ def _newton_step(point: Iterate, radius: float) -> tuple[NewtonSystem, NewtonSte
     system, excess = point.system, residuals(point)
     damping: Floats | float = 0.0
     # Demand for perfect substitutes is flat but for steep parts, which a step must not skip. Along
-    # a chain of many markets, steps add up to far more than the linear model is good for.
-    if system.has_substitutes or system.has_many_goods:
+    # a chain of markets or firms, steps add up to far more than the linear model is good for.
+    if system.has_substitutes or system.has_many_goods or system.firms:
         sizes = np.maximum(point.demanded, point.offered) + 1e-300
         damping = system.elasticity / radius * np.abs(excess) / sizes
-    newton_system = NewtonSystem(point, damping)
+    newton_system = NewtonSystem(point, damping, 0.0, np.abs(point.profit_gaps) / radius)
     return newton_system, newton_system.step(excess, point.tokens.gaps, point.prices.tokens)
 
 
@@ -121,11 +121,15 @@ def _cleared(point: Iterate, tolerance: float) -> bool:
     system = point.system  # rounding in a log price moves the demand for a substitute by far more
     noise = _ROUNDING_OF_A_LOG * system.elasticity * system.has_substitutes * point.stocks
     markets = (np.abs(point.excess) <= tolerance * point.volume + noise).all()
-    return bool(markets and np.abs(point.tokens.gaps).max() <= tolerance)
+    return bool(
+        markets and np.abs(np.append(point.tokens.gaps, point.profit_gaps)).max() <= tolerance
+    )
 
 
 def _excess_along(point: Iterate, step: NewtonStep) -> float:
     """The excess demand along a step, as a share of all goods: positive if it should go further."""
+    if point.profits:  # a good's price then follows its cost, and not its own market
+        return 0.0
     excess = float(np.vdot(step.goods, point.excess))
     if point.system.saving is Saving.LOANS:
         excess -= float(step.tokens @ (point.tokens.sizes * np.expm1(-point.tokens.gaps)))
@@ -189,7 +193,10 @@ def _move_to_kinks(point: Iterate) -> Iterate:
         margin = _PAST_THE_KINK * (1 + np.abs(log_prices))
         move = np.where(real.bought > 0, first_seller + margin, first_buyer - margin)
         if first_pass:
-            move = np.where(first_buyer < first_seller, (first_buyer + first_seller) / 2, move)
+            untraded = (first_buyer < first_seller) & (
+                ~system.firms.goods if system.firms else True
+            )
+            move = np.where(untraded, (first_buyer + first_seller) / 2, move)
         move = np.where(one_sided & (np.abs(move) < 200), move, 0.0)
         if not move.any():
             break
@@ -231,7 +238,7 @@ def implicit_tatonnement(system: ReducedSystem, prices: Prices, report: Report) 
             return point.prices
         report(point.distance)
         damping = inverse_time_step * min(point.distance, 1.0)
-        newton_system = NewtonSystem(point, damping, token_damping=damping)
+        newton_system = NewtonSystem(point, damping, damping, damping)
         step = newton_system.step(residuals(point), point.tokens.gaps, point.prices.tokens)
         if not step.size < _SINGULAR:
             break
@@ -253,11 +260,10 @@ def undamped_newton(system: ReducedSystem, prices: Prices, report: Report) -> Pr
         step = NewtonSystem(point).step(point.excess, -np.expm1(-point.tokens.gaps), prices.tokens)
         if not np.isfinite(step.size):
             break
-        goods, tokens = (
-            np.log(np.clip(1 + change, 1 / _GREATEST_FACTOR, _GREATEST_FACTOR))
-            for change in (step.goods, step.tokens)
+        prices = Prices._make(
+            now + np.log(np.clip(1 + change, 1 / _GREATEST_FACTOR, _GREATEST_FACTOR))
+            for now, change in zip(prices, (step.goods, step.tokens, step.activities), strict=True)
         )
-        prices = Prices(prices.goods + goods, prices.tokens + tokens)
         if step.size * system.elasticity < 1e-2:
             return prices
     return None

@@ -89,7 +89,7 @@ def _scale(kept: Floats, acquired: Floats, worth: Floats, markups: Floats, money
     """The z that uses up the budget. Spending is piecewise linear in it, so Newton's steps end."""
     wealth, cost = money, 0.0
     for j in range(len(worth)):
-        wealth += min(worth[j], markups[j] * worth[j])  # what is lacking must be bought
+        wealth += worth[j] * (markups[j] if worth[j] < 0 else 1.0)  # what is lacking must be bought
         cost += markups[j] * acquired[j]
     if wealth <= 0:
         return 0.0
@@ -140,7 +140,7 @@ def _choose(
         z = _scale(kept, acquired, worth, markups, money[i])
         scales[0, i], scales[1, i] = np.log(z * cost / wealth), np.log(z) - largest
         for j in range(goods):
-            value = min(max(worth[j], z * acquired[j]), z * kept[j])
+            value = max(min(worth[j], z * kept[j]), z * acquired[j])
             holdings[i, j] = endowments[i, j] if value == worth[j] else value * units[j]
 
 

@@ -51,6 +51,7 @@ _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-8, 1e-4
 _RANK_FOR_A_PRODUCT = 25  # an exact preconditioner of this rank costs about one product with A
 _ENTRIES_FOR_A_PAIR, _ENTRIES_IN_ANY_CASE = 2, 1e7  # the most in the complements
 _REGULARISATION = 1e-9  # of S, which has zeros for goods in fixed proportions
+_MOST_GOODS_DESPITE_SPARSITY = 1000
 _MOST_FILL = 0.2  # for a sparse factorisation
 _TIMED_UNKNOWNS = 1500
 
@@ -194,7 +195,9 @@ class LinearSolver:
             diagonal = diagonal + np.einsum("tjj->tj", of_saving.dense)
         products = [[one for part in parts for one in part.products[t]] for t in range(periods)]
         rank = max(sum(one.left.shape[0] for one in each) for each in products)
-        on_goods_side = matrix.goods.dense is not None or goods <= rank
+        # Many of the goods that firms use have nothing on the diagonal, and the border is as long.
+        has_firms = self._rows.shape[1] > max(goods // 4, 4)
+        on_goods_side = matrix.goods.dense is not None or goods <= rank or has_firms
         is_dense = any(one.is_dense and one.left.shape[0] > 1 for one in products[0])
         side = goods if on_goods_side else rank
         pairs = sum(one.left.size for one in matrix.goods.products[0])
@@ -207,11 +210,11 @@ class LinearSolver:
             return self._joined(list(map(_AgentsSide, own, blocks, products, columns, rows)))
 
         iterations = side // _RANK_FOR_A_PRODUCT if fits else _MOST_ITERATIONS
-        if is_dense and iterations >= _FEWEST_WITH_JACOBI:
+        if is_dense and iterations >= _FEWEST_WITH_JACOBI and not (has_firms and fits):
             yield on_agents_side(diagonal, [[]] * periods), min(iterations, _MOST_ITERATIONS)
         if is_dense and not fits:
             return
-        if on_goods_side and (is_dense or matrix.goods.dense is not None):
+        if on_goods_side and (is_dense or has_firms or goods <= _MOST_GOODS_DESPITE_SPARSITY):
             blocks = matrix.goods.written_out(diagonal, rows.shape[1])
             if matrix.saving:
                 blocks += of_saving.written_out(0 * diagonal, rows.shape[1])

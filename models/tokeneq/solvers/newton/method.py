@@ -38,7 +38,7 @@ from tokeneq.solvers.newton.guesses import prices_from, sampled_guess
 from tokeneq.solvers.newton.iterate import Report, Root
 from tokeneq.solvers.newton.polish import clear_markets, fill_outcome
 from tokeneq.solvers.newton.saving import Candidate, Saving, with_inherited_hoard
-from tokeneq.solvers.newton.stages import solve_from_anywhere, solve_system
+from tokeneq.solvers.newton.stages import first_epsilon, solve_from_anywhere, solve_system
 from tokeneq.solvers.newton.system import Prices, ReducedSystem
 
 _SOLVER = SolverInfo("reduced Newton", __version__, "built in")
@@ -54,7 +54,10 @@ def is_small(economy: Economy) -> bool:
     """Whether a step of the smoothed homotopy takes no more than a few thousandths of a second."""
     periods, traders, goods = economy.shape
     linked = periods if economy.periods_are_linked else 1
-    derivatives = traders * linked * goods**2 * max(linked, 6) + (linked * goods) ** 2
+    derivatives = (
+        traders * linked * goods**2 * max(linked, 6) + (linked * (goods + economy.firm_count)) ** 2
+    )
+    derivatives += economy.firm_count * linked * goods**2
     return derivatives <= _MOST_DERIVATIVES_IF_SMALL
 
 
@@ -102,7 +105,7 @@ def homotopy_runs(
         for span, system in systems
     )
     for limits in zip(*searches, strict=False):
-        outcome = Outcome.blank(economy.shape)
+        outcome = Outcome.blank(economy)
         for (span, system), (_, limit) in zip(systems, limits, strict=True):
             outcome.holdings[span], outcome.trades[span] = limit.holdings, limit.trades
             fill_outcome(outcome, span, system, limit.cleared)
@@ -133,7 +136,7 @@ def _solve_each(
     def root_of(span: slice, system: ReducedSystem) -> Root:
         prices = _start(system, span, guess, nearness**2)
         if guess is None:
-            return solve_system(system, prices, report, fallbacks)
+            return solve_system(system, prices, report, fallbacks, first_epsilon(system))
         if isinstance(guess, Outcome):
             if system.has_substitutes:
                 system.elasticity = nearness**-0.5
@@ -142,10 +145,10 @@ def _solve_each(
                     block.centre_on(quotes, guess.holdings[span][:, block.traders], nearness)
             return solve_system(system, prices, report, fallbacks, nearness**2)
         if fallbacks:
-            return solve_system(system, prices, report, fallbacks, 1e-3)
+            return solve_system(system, prices, report, fallbacks, first_epsilon(system, 1e-3))
         return solve_from_anywhere(system, prices, report)
 
-    outcome, converged = Outcome.blank(economy.shape), True
+    outcome, converged = Outcome.blank(economy), True
     for span, system in systems:
         root = root_of(span, system)
         cleared = clear_markets(root, outcome.holdings[span], outcome.trades[span])

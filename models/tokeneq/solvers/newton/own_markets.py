@@ -9,7 +9,7 @@ price alone:
 
 This falls as p_j rises, and is solved for each market that the step leaves far from clearing. It is
 the transpose of solving each budget for z, and the two together are a step of Sinkhorn's algorithm.
-A trader with nests keeps the scales found after the step, and any other agent its elasticity.
+A trader with nests keeps the scales found after the step. Firms' goods are left to the step.
 """
 
 from functools import reduce
@@ -30,6 +30,8 @@ _FEWEST_CELLS_FOR_THREADS = 200_000
 
 def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
     """`prices` are some way along a step from the point."""
+    if point.system.firms and (point.system.firms.goods == point.system.priced).all():
+        return prices
     from tokeneq.solvers.newton import kernels  # which loads Numba
 
     system, responses = point.system, {id(one.block): one for one in point.jacobian.scales}
@@ -41,8 +43,7 @@ def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
         return [kernels.frozen(*one) for one in block.demand_curves(quotes, log_z) if one[1].size]
 
     curves = list(chain.from_iterable(system.over_blocks(curves_of)))
-    demanded, offered, slopes = _of_other_agents(system, quotes)
-    elasticities = np.nan_to_num(slopes / demanded, posinf=0.0).clip(0)
+    demanded, offered = _of_artificial_trader(system, quotes)
     offered += sum(block.always_sold for block in system.blocks)
     log_markups, log_sizes = np.log1p(quotes.wedges), np.log(quotes.for_sale)
     noise = max(1e-8, 1e-13 * system.elasticity)
@@ -62,13 +63,13 @@ def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
         sums = reduce(
             np.add, map_blocks(lambda some: kernels.add_up_curves(some, *given), groups, True)
         )
-        others = demanded * np.exp(-elasticities * moves)
+        others = demanded * np.exp(-moves)
         wanted, spared, slope, volume = (
             table.ravel()[markets]
             for table in (
                 sums[0] + others,
                 sums[1] + offered,
-                sums[2] + elasticities * others,
+                sums[2] + others,
                 sums[3] + others,
             )
         )
@@ -76,7 +77,10 @@ def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
         step = log_ratio(wanted, spared, excess) * np.where(slope > 0, wanted / slope, np.inf)
         return RootStep(step, slope, ~(np.abs(excess) > tolerance * volume))
 
-    markets = np.flatnonzero(system.priced & (lowest > -np.inf))
+    if system.firms:
+        lowest[system.firms.goods] = -np.inf
+    if not (markets := np.flatnonzero(system.priced & (lowest > -np.inf))).size:
+        return prices
     low, high = (
         lowest.ravel()[markets].clip(-_FURTHEST, _FURTHEST),
         np.full(len(markets), _FURTHEST),
@@ -85,10 +89,8 @@ def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
     return prices._replace(goods=prices.goods + moves)
 
 
-def _of_other_agents(system: ReducedSystem, quotes: Quotes) -> Floats:
-    """The quantities demanded and offered, and the fall in demand with the log of its price."""
-    agents = [one for one in (*system.agents[len(system.blocks) :], system.artificial) if one]
-    sums = np.zeros((3, *quotes.prices.shape))
-    for demand, jacobian in map_blocks(lambda agent: agent.net_demand(quotes), agents):
-        sums += demand.demanded, demand.offered, -jacobian.goods.diagonal(jacobian.level)
-    return sums / np.exp(quotes.log_prices)
+def _of_artificial_trader(system: ReducedSystem, quotes: Quotes) -> Floats:
+    """The quantities demanded, whose elasticity is 1, and those offered."""
+    if system.artificial is None:
+        return np.zeros((2, *quotes.prices.shape))
+    return np.asarray(system.artificial.net_demand(quotes)[0][:2] / np.exp(quotes.log_prices))

@@ -19,7 +19,7 @@ from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.solvers.newton.agents import Quotes, TraderBlock
 from tokeneq.solvers.newton.iterate import Root
 from tokeneq.solvers.newton.saving import Saving, carried, shared_by_savings
-from tokeneq.solvers.newton.system import NewtonStep, Prices, ReducedSystem
+from tokeneq.solvers.newton.system import Iterate, NewtonStep, Prices, ReducedSystem
 
 _BALANCED = 3e-12
 _NEARLY_BALANCED = 1e-10  # enough for a large economy, where a pass more takes seconds
@@ -37,21 +37,30 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
     point, system, prices = root.point, root.point.system, root.point.prices
     if root.converged and root.step.size > 1e-10 / system.elasticity:
         prices = root.step.taken(prices)
-    glut, sales = point.artificial.bought, point.real.sold
+    glut, sales, running = point.artificial.bought, point.real.sold, np.zeros((1, 0), dtype=bool)
+    if system.firms:
+        running = system.firms.running(system.quotes(prices).prices, prices.activities)
+        sales = _sales_without_idle_firms(point, running)
     free = system.may_be_free & (sales > 0) & (glut > 1e-9 * sales)
     quotes, allowed = system.quotes(prices), _NEARLY_BALANCED if system.inexact else _BALANCED
     work = partial(_write, quotes, holdings, trades)
     for passes in range(1, _MOST_PASSES + 1):
         flows = np.sum(list(system.over_blocks(work)), axis=0)
         bought, sold = flows * np.exp(prices.goods) * system.priced
-        taxes, net_purchases = bought @ system.wedges, (bought - sold).sum(axis=1)
+        taxes, losses = bought @ system.wedges, None
+        if system.firms:
+            activities = np.where(running, prices.activities, -np.inf)
+            firms, _, profits = system.firms.respond(system.quotes(prices).prices, activities, 0.0)
+            bought, sold, taxes = bought + firms.bought, sold + firms.sold, taxes + firms.taxes
+            losses = np.where(running & (np.abs(profits.gaps) > allowed), profits.gaps, 0.0)
+        net_purchases = (bought - sold).sum(axis=1)
         gaps = system.token_market(prices.tokens, taxes, net_purchases, system.issued).gaps
         # What is already balanced is left alone, or its rounding would drown the rest.
         unbalanced = ~free & (np.abs(bought - sold) > allowed * np.abs(sold))
         gaps *= np.abs(gaps).max() > allowed
-        if not unbalanced.any() and not gaps.any():
+        if not (unbalanced.any() or gaps.any() or np.any(losses)):
             break
-        step = root.newton_system.step((bought - sold) * unbalanced, gaps, prices.tokens)
+        step = root.newton_system.step((bought - sold) * unbalanced, gaps, prices.tokens, losses)
         if not step.size < 1e-6 or passes == _MOST_PASSES:
             break
         prices, work = (
@@ -66,12 +75,24 @@ def clear_markets(root: Root, holdings: Floats, trades: Floats) -> Cleared:
         _drop_abstainers_traces(system, holdings, trades)
     if free.any():
         _drop_windfalls(system, quotes.prices, free, holdings, trades)
+    prices = prices._replace(activities=np.where(running, prices.activities, -np.inf))
     if system.saving is not Saving.OWN_HOARDS:
         return Cleared(prices, free, point.tokens.hoarding)
     hoarding = np.empty(holdings.shape[:2], dtype=bool)
     for block in system.blocks:
         hoarding[:, block.traders] = block.hoarding
     return Cleared(prices, free, hoarding)
+
+
+def _sales_without_idle_firms(point: Iterate, running: Flags) -> Floats:
+    """A good that only idle firms make is not in surplus, whatever the artificial trader buys."""
+    system, prices = point.system, point.prices
+    assert system.firms is not None
+    made = (system.firms.sides(system.quotes(prices).prices)[1].values * running[..., None]).any(
+        axis=1
+    )
+    owned = np.array([market.supply > 0 for market in system.markets])
+    return np.asarray(point.real.sold * (made | owned))
 
 
 def _close_markets(system: ReducedSystem, idle: Flags, holdings: Floats, trades: Floats) -> None:
@@ -129,7 +150,9 @@ def _move(
     (budgets, plan), at = block.choose(quotes), (slice(None), block.traders)
     if not traded.all():  # someone may be just at a kink there, of which the step knows nothing
         plan = plan._replace(growth=np.multiply(plan.growth, block.by_row(traded.astype(float))))
-    change = block.by_trader(block.linear_change(budgets, plan, *step) / block.unit_values(quotes))
+    change = block.by_trader(
+        block.linear_change(budgets, plan, *step[:3]) / block.unit_values(quotes)
+    )
     holdings[at] += change
     trades[at] += change
     return _flows(block, plan, trades[at])
@@ -144,7 +167,9 @@ def _flows(block: TraderBlock, plan: Plan, trades: Floats) -> Floats:
 def fill_outcome(outcome: Outcome, span: slice, system: ReducedSystem, cleared: Cleared) -> None:
     """Complete the periods of one system in an outcome that has their holdings and trades."""
     holdings, trades = outcome.holdings[span], outcome.trades[span]
-    (log_prices, log_units), free, hoarding = cleared
+    (log_prices, log_units, log_activities), free, hoarding = cleared
+    if system.firms:
+        outcome.activities[span] = np.exp(log_activities)
     system.restate(holdings, trades)
     priced = system.priced & ~free
     if not system.monetary:
@@ -156,7 +181,12 @@ def fill_outcome(outcome: Outcome, span: slice, system: ReducedSystem, cleared: 
         rates[:-1] = np.expm1(-np.diff(log_units))
         rates[hoarding] = 0.0
         if hoarding.any():
-            hoards = _shared_hoards(system, hoarding, rates, *_unspent(system, selling, trades))
+            unspent, taxes = _unspent(system, selling, trades)
+            if system.firms:
+                taxes += system.firms.respond(
+                    np.maximum(selling, 1e-300 * system.priced), log_activities, 0.0
+                )[0].taxes
+            hoards = _shared_hoards(system, hoarding, rates, unspent, taxes)
     elif system.saving is Saving.OWN_HOARDS:
         opens = ~np.roll(hoarding, 1, axis=0)
         balances = carried(_unspent(system, selling, trades)[0], opens, system.cycle_growth)

@@ -16,6 +16,7 @@ An amount x ≥ 0 of typical size x̄ has the multiplier ψ(x) = log(1 + μ x̄ 
              log(λ × cost / marginal utility) = ψ(x), for each perfect substitute
     budgets  log uses = log means
              log(λ_t / λ_(t+1)) = ψ(hoard), for a trader's own hoard
+    firms    log(cost / revenue) = ψ(activity)
     markets  log(demand / supply) = slack, for each good and for tokens
              log(q_t / q_(t+1)) = ψ(hoard), for a common hoard with loans
              one price level stays at the anchor, for each budget's slack
@@ -36,11 +37,12 @@ from tokeneq.economy.demand import Branch, Tree
 from tokeneq.solvers.continuation import PathPoint
 from tokeneq.solvers.newton.agents import TraderBlock
 from tokeneq.solvers.newton.dual_numbers import Dual, SchurComplement, joined
+from tokeneq.solvers.newton.firms import FirmBlock
 from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Prices, ReducedSystem
 
 _FIRST_LOG_EPSILON = 9.0
-_LEAST_POWER = 1e-6  # stands in for the geometric mean
+_LEAST_POWER = 1e-6  # below this, a power mean is taken as geometric
 _Member = tuple[int, list[int]]  # its number, and the goods under it
 
 
@@ -64,7 +66,7 @@ class _FlatTastes:
         members = goods + nests
         choices = max(len(tree.log_demands) * (tree.elasticities is None) for tree in trees)
         self._log_shares = np.full((nests, *rows, members), -np.inf)
-        self._powers = np.ones((nests, *rows, 1))
+        self._powers, self._offsets = np.ones((nests, *rows, 1)), np.zeros((nests, *rows, 1))
         self.log_units = np.full((*rows, goods), -np.inf)
         self.price_effects = np.zeros((*rows, goods, members))
         self.elasticities = np.zeros(rows)
@@ -99,11 +101,13 @@ class _FlatTastes:
 
         def branch(nest: Branch) -> _Member:
             powers = 1 - nest.elasticities
-            powers = np.where(np.abs(powers) < _LEAST_POWER, _LEAST_POWER, powers)
+            powers = np.where(np.abs(powers) < _LEAST_POWER, 0.0, powers)
             log_shares = nest.log_shares + powers * nest.log_offsets
             log_shares[nest.log_shares == -np.inf] = -np.inf
             members, number = enter(nest, log_shares, nest.elasticities), next(numbers)
             self._powers[number - self._goods, at, :, 0] = by_trader(powers)
+            offsets = np.nansum(np.exp(nest.log_shares) * nest.log_offsets, axis=0)
+            self._offsets[number - self._goods, at, :, 0] = by_trader(offsets)
             for (member, _), log_share in zip(members, log_shares, strict=True):
                 self._log_shares[number - self._goods, at, :, member] = by_trader(log_share)
             for good in nest.all_goods:
@@ -128,14 +132,18 @@ class _FlatTastes:
         goods, shape = self._goods, self._log_shares.shape[1:]
         values, jacobian = np.zeros(shape), np.zeros((*shape, log_valuations.jacobian.shape[-1]))
         values[..., :goods], jacobian[:, :, :goods] = log_valuations.value, log_valuations.jacobian
-        for nest, (log_shares, powers) in enumerate(
-            zip(self._log_shares, self._powers, strict=True), goods
+        for nest, (log_shares, powers, offsets) in enumerate(
+            zip(self._log_shares, self._powers, self._offsets, strict=True), goods
         ):
             logs = log_shares + powers * values
             largest = logs.max(axis=-1, keepdims=True)
             shares = np.exp(logs - largest)
             total = shares.sum(axis=-1, keepdims=True)
-            values[..., nest : nest + 1] = (largest + np.log(total)) / powers
+            means = (largest + np.log(total)) / powers
+            if not powers.all():
+                geometric = (shares / total * values).sum(axis=-1, keepdims=True) + offsets
+                means = np.where(powers == 0, geometric, means)
+            values[..., nest : nest + 1] = means
             jacobian[:, :, nest : nest + 1] = (shares / total)[:, :, None] @ jacobian
         return Dual(values, jacobian)
 
@@ -149,6 +157,7 @@ class Unknowns(NamedTuple):
     hoards: Floats
     prices: Floats  # periods by goods and then tokens
     common_hoards: Floats
+    activities: Floats  # periods by firms
     slacks: Floats  # one for the markets of each budget's periods, as in `NewtonSystem`
     log_epsilon: Floats
 
@@ -185,8 +194,10 @@ class SmoothedLayout:
         self._discount()
         self.by_row: Flags = np.concatenate([self.wanted, self.offered], axis=2)
         self.by_trader: Flags = np.concatenate([self.spends, self.saves], axis=1)
-        self.in_common: Flags = np.append(
-            self.traded, np.ones(self.common_hoards + len(self.budgets), dtype=bool)
+        self.open: Flags = system.firms.open if system.firms else np.zeros((periods, 0), dtype=bool)
+        hoards, slacks = (np.ones(size, bool) for size in (self.common_hoards, len(self.budgets)))
+        self.in_common: Flags = np.concatenate(
+            [self.traded.ravel(), hoards, self.open.ravel(), slacks]
         )
         self._cuts = self.by_row.size, self.by_row.size + self.by_trader.size
         self.size = self._cuts[1] + len(self.in_common) + 1
@@ -222,9 +233,11 @@ class SmoothedLayout:
         rows = vector[: self._cuts[0]].reshape(traders, periods, -1)
         own = vector[self._cuts[0] : self._cuts[1]].reshape(traders, -1)
         common, prices = vector[self._cuts[1] :], self.traded.size
+        hoards = prices + self.common_hoards
         return Unknowns(
             rows[..., :goods], rows[..., goods:], own[:, :budgets], own[:, budgets:],
-            common[:prices].reshape(periods, -1), common[prices : -1 - budgets],
+            common[:prices].reshape(periods, -1), common[prices:hoards],
+            common[hoards : -1 - budgets].reshape(self.open.shape),
             common[-1 - budgets : -1], common[-1:],
         )  # fmt: skip
 
@@ -410,13 +423,43 @@ class SmoothedSystem:
                 logs, self.anchor.common_hoards, self._log_smoothing(now, units), regularisation
             )
             equations.append(prices[:, -1].mapped((out - back).T) - gap)
-        slacks = Dual(now.slacks, others[layout.common_hoards :]).mapped(layout.budgets.T)
+        if layout.system.firms:
+            own = others[layout.common_hoards : -len(now.slacks)].reshape(*layout.open.shape, -1)
+            logs = Dual(now.activities, own)
+            inputs, outputs, losses = _firms(
+                layout.system.firms, layout.system.priced, prices, logs
+            )
+            demand, supply = demand + inputs, supply + outputs
+            smoothing = self._log_smoothing(now, units)
+            gap = losses - _multiplier(logs, self.anchor.activities, smoothing, regularisation)
+            equations.append(Dual(gap.value.ravel(), gap.jacobian.reshape(gap.value.size, -1)))
+        slacks = Dual(now.slacks, others[-len(now.slacks) :]).mapped(layout.budgets.T)
         gaps = demand.log() - supply.log() - slacks[:, None] - prices.change(regularisation)
         in_a_row = Dual(gaps.value.ravel(), gaps.jacobian.reshape(gaps.value.size, -1))
         unit = moves[:, -1] if layout.system.monetary else moves.weighted(layout.traded / goods)
         return self._eliminated(
             2, [in_a_row, *equations, unit[: len(now.slacks)]], layout.in_common, now
         )
+
+
+def _firms(firms: FirmBlock, priced: Flags, log_prices: Dual, log_activities: Dual) -> list[Dual]:
+    """Their demand, which ends with the tokens paid in tax, their supply, and log(c / R)."""
+    goods, activities = log_prices[:, :-1], np.exp(log_activities.value)
+    prices = np.exp(goods.value)
+    sides, by_activity = firms.sides(prices * priced), log_activities.jacobian
+    quantities, taxes = [], []
+    for side in sides:
+        among, gradient = side.derivatives(activities)
+        matrices = among.written_out(among.diagonal(np.zeros(prices.shape)))
+        values = activities[..., None] * side.values
+        jacobian = matrices @ goods.jacobian + values.swapaxes(1, 2) @ by_activity
+        quantities.append(Dual(values.sum(axis=1) / prices, jacobian / prices[..., None]))
+        by_firm = (values * side.wedges).sum(axis=2)
+        jacobian = gradient[:, None] @ goods.jacobian + by_firm[:, None] @ by_activity
+        taxes.append(Dual(by_firm.sum(axis=1, keepdims=True), jacobian))
+    tokens = (taxes[0] - taxes[1]) * (-log_prices[:, -1:]).exp()
+    losses = Dual(firms.log_losses(*sides), (sides[0].shares - sides[1].shares) @ goods.jacobian)
+    return [joined([quantities[0], tokens]), joined([quantities[1], tokens * 0.0]), losses]
 
 
 def _log_prices(now: Unknowns, units: Floats) -> Dual:
@@ -460,7 +503,10 @@ def start_of_path(
     valuations = Dual(anchor.prices[:, :-1] + markups, np.zeros((*layout.shape, 1)))
     costs = layout.tastes.log_prices(valuations)
     _set_scales(layout, anchor, costs, usual)
+    if layout.system.firms:
+        anchor.activities[:] = np.log(layout.system.firms.typical) * layout.open
     at = scales.copy()
+    layout.split(at).activities[:] = prices.activities * layout.open
     _set_choices(layout, layout.split(at), costs, wealth, usual)
     at[-1], homotopy = _FIRST_LOG_EPSILON, SmoothedSystem(layout, anchor, smoothing)
     perturbation = Residuals._make(

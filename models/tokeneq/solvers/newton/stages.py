@@ -5,10 +5,11 @@ artificial trader, and σ and x̄ the elasticity and centre of perfect substitut
 
 1. solves F = 0 loosely, by Newton's method;
 2. moves x̄ to the bundles chosen, and multiplies σ by 4;
-3. if a good may be free, shrinks ε, and predicts u along the tangent du / d log ε = −F_u⁻¹ ε F_ε.
+3. if a good may be free or a firm idle, shrinks ε, and predicts u along the tangent
+   du / d log ε = −F_u⁻¹ ε F_ε.
 
-It ends when x̄ stands still and ε has vanished. An economy with neither perfect substitutes nor
-goods that may be free has one stage. If Newton's method fails in a stage, a run with `fallbacks`
+It ends when x̄ stands still and ε has vanished. An economy with no perfect substitutes, free goods
+or idle firms has one stage. If Newton's method fails in a stage, a run with `fallbacks`
 tries implicit tâtonnement, and then arclength continuation from a large ε, which cannot stall at a
 local minimum or cycle.
 """
@@ -39,6 +40,7 @@ _STAGE_TOLERANCE = 0.3
 _RETREATS = 2  # to a lower σ, when a stage fails
 _LARGEST_PREDICTION = 1.5  # d log price / d log ε
 # Values of ε.
+_FIRST, _FIRST_WITH_FIRMS = 0.1, 10.0
 _SLIGHT = 1e-12  # where continuation ends, and undamped steps are taken
 _SMALL_ENOUGH = 2e-13  # below this, a failed stage leaves the last root standing
 _VANISHED = 1e-24
@@ -50,11 +52,13 @@ def solve_system(
     prices: Prices,
     report: Report,
     fallbacks: bool,
-    epsilon: float = 0.1,
+    epsilon: float = _FIRST,
     anchor: Prices | None = None,
 ) -> Root:
     """`epsilon` and `anchor` start the artificial trader, if a good may be free."""
-    if system.may_be_free.any():
+    if _may_all_run(system, prices) and (root := find_root(system, prices, 15, report)).converged:
+        return root
+    if system.may_be_free.any() or system.firms:
         system.add_artificial_trader(anchor or prices, epsilon)
     elif not system.has_substitutes:
         return _solve_stage(system, prices, report, 0.0, fallbacks)
@@ -79,11 +83,25 @@ def solve_system(
     return root._replace(converged=False)
 
 
+def first_epsilon(system: ReducedSystem, usual: float = _FIRST) -> float:
+    """From prices that may be far off. Which firms run is decided gradually."""
+    return _FIRST_WITH_FIRMS if system.firms else usual
+
+
+def _may_all_run(system: ReducedSystem, prices: Prices) -> bool:
+    """Whether to try ε = 0 at once, as suits an input-output table."""
+    if system.firms is None:
+        return False
+    too_many = (system.firms.open.sum(axis=1) >= system.priced.sum(axis=1)).any()
+    slight = np.exp(prices.activities) < 1e-3 * system.firms.typical * system.firms.open
+    return not (too_many or system.has_substitutes or slight.any())
+
+
 def solve_from_anywhere(system: ReducedSystem, prices: Prices, report: Report) -> Root:
     """One quick try from prices that may be far from any equilibrium, or near an unstable one."""
     if system.has_substitutes and len(system.markets) > 1:
         return solve_system(system, prices, report, False, 1e-3)
-    if not system.may_be_free.any():
+    if not (system.may_be_free.any() or system.firms):
         root = solve_system(system, prices, report, False)
         if root.converged or system.has_substitutes:
             return root
@@ -143,11 +161,12 @@ def _last_stage(system: ReducedSystem, prices: Prices, report: Report) -> Root:
 
 def _shrink_epsilon(root: Root, prices: Prices) -> Prices:
     system = root.point.system
-    share = 0.1 if system.epsilon > 1e-6 else 1e-3
+    share = (0.25 if system.firms else 0.1) if system.epsilon > 1e-6 else 1e-3
     effect = tangent(root.point, root.newton_system)
     system.set_epsilon(share * system.epsilon)
     # The price of a free good falls in step with ε. A greater effect is not to be trusted.
-    return effect.taken(prices, np.log(share)) if effect.size < _LARGEST_PREDICTION else prices
+    largest = _LARGEST_PREDICTION + bool(system.firms)  # a firm that makes it falls twice as fast
+    return effect.taken(prices, np.log(share)) if effect.size < largest else prices
 
 
 def _next_stage(
@@ -167,8 +186,12 @@ def tangent(point: Iterate, newton_system: NewtonSystem) -> NewtonStep:
     """The change in prices for a unit rise in log ε."""
     trader = point.artificial
     taxes = trader.taxes - trader.extra_tokens * np.exp(point.prices.tokens)
-    excess, token_gaps = trader.bought - trader.sold, taxes / point.tokens.sizes
-    return newton_system.step(excess, token_gaps, np.zeros_like(taxes))
+    excess, gaps = trader.bought - trader.sold, None
+    if (profits := point.profits) and point.system.firms:
+        excess, taxes = excess - profits.gifts, taxes + profits.tax_on_gifts
+        gaps = -profits.by_activity * point.system.firms.open
+    token_gaps = taxes / point.tokens.sizes * point.system.monetary
+    return newton_system.step(excess, token_gaps, np.zeros_like(taxes), gaps)
 
 
 def _by_continuation(
@@ -197,18 +220,21 @@ def _linearise(system: ReducedSystem, at: Floats, before: Floats) -> PathPoint:
     scale_is_free = system.saving is Saving.LOANS or not system.monetary
     moves = np.append(system.priced, [system.monetary and scale_is_free] * len(system.markets))
     for vector in (along, step):
-        vector[:-1] *= moves
+        prices = vector[: len(moves)]
+        prices *= moves
         if scale_is_free:
-            vector[:-1] -= vector[:-1].sum() / moves.sum() * moves
+            prices -= prices.sum() / moves.sum() * moves
     sign = newton_system.solver.orientation() or float(np.sign(along @ before))
     return PathPoint(at, step, along, sign, point.distance)
 
 
 def _vector(change: Prices | NewtonStep, last: float) -> Floats:
-    """The log prices of goods, those of tokens, and log ε."""
-    return np.concatenate([change.goods.ravel(), change.tokens, [last]])
+    """The log prices of goods, those of tokens, the log activities, and log ε."""
+    return np.concatenate([change.goods.ravel(), change.tokens, change.activities.ravel(), [last]])
 
 
 def _prices(system: ReducedSystem, at: Floats) -> Prices:
-    cut = system.priced.size
-    return Prices(at[:cut].reshape(system.priced.shape), at[cut:-1])
+    goods, tokens, activities = np.split(
+        at[:-1], system.priced.size + np.array([0, len(system.priced)])
+    )
+    return Prices(goods.reshape(len(tokens), -1), tokens, activities.reshape(len(tokens), -1))

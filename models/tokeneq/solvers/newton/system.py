@@ -17,6 +17,7 @@ be lost in the other's rounding. Each period has these blocks of unknowns and of
     token_value  dq  numeraire  δ = 0 for the good of greatest value
     slack        s   closure    without loans dq = 0; with them s_t = s_(t+1), and ℓ_0 = 0
     hoard        h   hoarding   q_t = q_(t+1) after the step if loans are hoarded, or else h = 0
+    activities   dy  profits    zero profit for each firm, which also enters the first two (`firms`)
 
 Saving adds terms of low rank to the first two equations (see `jacobian`). J is diagonal plus low
 rank, and w is the size of each market. By Walras' law one equation follows from the rest. Dropping
@@ -37,13 +38,13 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Cycle, Market
 from tokeneq.economy.utilities.base import Tastes, Utility
 from tokeneq.solvers.newton.agents import (
-    Agent,
     ArtificialTrader,
     DemandJacobian,
     NetDemand,
     Quotes,
     TraderBlock,
 )
+from tokeneq.solvers.newton.firms import FirmBlock, Profits
 from tokeneq.solvers.newton.jacobian import (
     CrossEntry,
     Entries,
@@ -59,6 +60,7 @@ PAIRS_FOR_INEXACT_SOLVES = 50_000
 PAIRS_WORTH_COMPILING = 3_000_000
 _PASSES_FOR_SUBSTITUTES = 20  # for each that other traders need
 _ROWS_FOR_NESTS = 25
+_LEAST_ACTIVITY_DAMPING = 1e-11  # where firms tie, their activities are not determined
 _FIRST_ELASTICITY = 4.0  # of perfect substitutes
 _LEAST_INNER_TOLERANCE, _MOST_INNER_TOLERANCE = 2e-6, 0.02
 
@@ -68,12 +70,14 @@ class Prices(NamedTuple):
 
     goods: Floats  # log p, periods by goods
     tokens: Floats  # log q, by period
+    activities: Floats = np.zeros((1, 0))  # log y, periods by firms
 
 
 class NewtonStep(NamedTuple):
     relative: Floats  # δ
     level: Floats  # ℓ
     tokens: Floats  # dq
+    activities: Floats
 
     @property
     def goods(self) -> Floats:
@@ -81,10 +85,13 @@ class NewtonStep(NamedTuple):
 
     @property
     def size(self) -> float:
-        return float(max(np.abs(self.goods).max(), np.abs(self.tokens).max()))
+        return float(np.abs(np.column_stack([self.goods, self.tokens, self.activities])).max())
 
     def taken(self, prices: Prices, length: float = 1.0) -> Prices:
-        return Prices(prices.goods + length * self.goods, prices.tokens + length * self.tokens)
+        return Prices._make(
+            now + length * change
+            for now, change in zip(prices, (self.goods, self.tokens, self.activities), strict=True)
+        )
 
 
 class TokenMarket(NamedTuple):
@@ -129,11 +136,19 @@ class ReducedSystem:
         self.monetary = bool(self.issued.any())
         periods, goods = self.priced.shape
         self.has_many_goods = goods > FEW_GOODS
-        self.unknowns = named_blocks(prices=goods, level=1, token_value=1, slack=1, hoard=1)
-        self.equations = named_blocks(markets=goods, tokens=1, numeraire=1, closure=1, hoarding=1)
+        self.firms = FirmBlock(markets) if markets[0].production else None
+        firms = len(markets[0].typical_activities)
+        self.unknowns = named_blocks(
+            prices=goods, level=1, token_value=1, slack=1, hoard=1, activities=firms
+        )
+        self.equations = named_blocks(
+            markets=goods, tokens=1, numeraire=1, closure=1, hoarding=1, profits=firms
+        )
+        self._owned = self.for_sale
+        if self.firms:
+            self._owned = np.array([np.minimum(one.supply, one.for_sale) for one in markets])
 
         self.blocks = list(map_blocks(self._block, list(self._groups())))
-        self.agents: list[Agent] = list(self.blocks)
         self.artificial: ArtificialTrader | None = None
         self._no_demand = NetDemand(*np.zeros((4, periods, goods)), *np.zeros((2, periods)))
         self.has_substitutes = any(block.proximal for block in self.blocks)
@@ -161,16 +176,24 @@ class ReducedSystem:
 
     def evaluate(self, prices: Prices) -> "Iterate":
         quotes = self.quotes(prices, self._inner_tolerance if self.inexact else 0.0)
-        answers = map_blocks(lambda agent: agent.net_demand(quotes), self.agents)
+        answers = map_blocks(lambda block: block.net_demand(quotes), self.blocks)
         real, jacobian = next(answers)
         for demand, derivatives in answers:
+            _accumulate(real, demand)
+            _accumulate(jacobian, derivatives)
+        held, profits = np.maximum(quotes.prices * self._owned - real.offered, 0.0), None
+        if self.firms:
+            demand, derivatives, profits = self.firms.respond(
+                quotes.prices, prices.activities, self.epsilon
+            )
             _accumulate(real, demand)
             _accumulate(jacobian, derivatives)
         artificial = self._no_demand
         if self.artificial:
             artificial, derivatives = self.artificial.net_demand(quotes)
             _accumulate(jacobian, derivatives)
-        point = Iterate(self, prices, quotes.prices * self.for_sale, real, artificial, jacobian)
+        stocks = quotes.prices * self.for_sale
+        point = Iterate(self, prices, stocks, held, real, artificial, jacobian, profits)
         if self.inexact:
             self.expect_distance(point.distance**2)  # as Newton's steps converge
         return point
@@ -251,6 +274,8 @@ class ReducedSystem:
         # A good that looks free now may not be so in the end.
         stocks = np.maximum(stocks, 1e-3 * stocks.mean(axis=1, keepdims=True) * self.may_be_free)
         tokens = stocks @ self.wedges * np.exp(-anchor.tokens)
+        if self.firms:  # who may be the only ones to pay tax
+            tokens = np.maximum(tokens, 0.0) * self.monetary
         self.artificial = ArtificialTrader(epsilon, stocks, tokens, self.saving is Saving.LOANS)
 
     def _groups(self) -> Iterator[tuple[Utility, Rows, Flags | None]]:
@@ -303,9 +328,15 @@ class Iterate:
     system: ReducedSystem
     prices: Prices
     stocks: Floats  # the value of the supply
+    held: Floats  # the part of it that its owners do not trade
     real: NetDemand  # of the economy's own agents
     artificial: NetDemand
     jacobian: DemandJacobian  # of both together, as is all below
+    profits: Profits | None
+
+    @property
+    def profit_gaps(self) -> Floats:
+        return self.profits.gaps if self.profits else np.zeros((len(self.stocks), 0))
 
     @cached_property
     def excess(self) -> Floats:
@@ -334,14 +365,14 @@ class Iterate:
     @cached_property
     def market_gaps(self) -> Floats:
         """Log of demand over supply."""
-        held = np.maximum(self.stocks - self.real.offered, 0.0)
-        gaps = log_ratio(self.demanded + held, self.offered + held, self.excess)
+        gaps = log_ratio(self.demanded + self.held, self.offered + self.held, self.excess)
         return np.where(self.system.priced, gaps, 0.0)
 
     @cached_property
     def distance(self) -> float:
         """The merit function: the norm of the gaps in all markets."""
         distance = np.hypot(np.linalg.norm(self.market_gaps), np.linalg.norm(self.tokens.gaps))
+        distance = np.hypot(distance, np.linalg.norm(self.profit_gaps))
         return float(distance) if np.isfinite(distance) else np.inf
 
     def own_price_effects(self) -> Floats:
@@ -350,10 +381,14 @@ class Iterate:
 
 
 class NewtonSystem:
-    """`damping` adds to the own elasticity of each market, and `token_damping` to the tokens'."""
+    """Each damping adds to the own elasticity of a market, of the tokens or of a firm's profit."""
 
     def __init__(
-        self, point: Iterate, damping: Floats | float = 0.0, token_damping: float = 0.0
+        self,
+        point: Iterate,
+        damping: Floats | float = 0.0,
+        token_damping: float = 0.0,
+        activity_damping: Floats | float = 0.0,
     ) -> None:
         self._point, system, jacobian = point, point.system, point.jacobian
         active, ones = np.maximum(point.demanded, point.offered), np.ones(len(point.stocks))
@@ -378,6 +413,12 @@ class NewtonSystem:
                 jacobian.tax_level + token_damping * sizes if system.monetary else ones
             )
             entries["closure", "token_value"] = entries["hoarding", "hoard"] = ones
+        if profits := point.profits:
+            own = np.maximum(profits.by_activity, _LEAST_ACTIVITY_DAMPING) + activity_damping
+            entries["markets", "activities"] = profits.net_purchases.swapaxes(1, 2)
+            entries["tokens", "activities"] = profits.taxes * system.monetary
+            entries["profits", "prices"] = profits.by_price
+            entries["profits", "activities"] = own[..., None] * np.eye(own.shape[1])
         names, numeraires = (system.equations, system.unknowns), active.argmax(axis=1)
         matrix = NewtonMatrix(
             *names, jacobian.goods, diagonal, active, entries, links, jacobian.saving, numeraires
@@ -399,15 +440,27 @@ class NewtonSystem:
             links.append(CrossEntry(now + 1, "tokens", now, "hoard", -units[now]))
         return links
 
-    def step(self, excess: Floats, token_gaps: Floats, log_token_values: Floats) -> NewtonStep:
-        """The step that removes these imbalances, to first order."""
+    def step(
+        self,
+        excess: Floats,
+        token_gaps: Floats,
+        log_token_values: Floats,
+        profit_gaps: Floats | None = None,
+    ) -> NewtonStep:
+        """The step that removes these imbalances, to first order. Profits are the point's own."""
         tokens = self._point.tokens
         right_sides = {"markets": -excess, "tokens": -tokens.sizes * token_gaps}
+        if self._point.profits:
+            right_sides["profits"] = -(
+                self._point.profit_gaps if profit_gaps is None else profit_gaps
+            )
         if tokens.hoarding.any():
             right_sides["hoarding"] = np.diff(log_token_values, append=0.0) * tokens.hoarding
         change = self.solver.solve(right_sides)
         token_values = change["token_value"][:, 0] * self._point.system.monetary
-        return NewtonStep(change["prices"], change["level"][:, 0], token_values)
+        return NewtonStep(
+            change["prices"], change["level"][:, 0], token_values, change["activities"]
+        )
 
 
 def log_ratio(top: Floats, bottom: Floats, difference: Floats) -> Floats:
