@@ -49,7 +49,7 @@ MEASURES: dict[str, Measure] = {
         "Price level", "tokens per unit", "what the average unit of goods costs, in tokens"
     ),
     "real_volume": Measure(
-        "Real volume of trade", "at Walrasian prices", "all that is bought, at Walrasian prices"
+        "Real volume of trade", "at Walrasian prices", "all that traders buy, at Walrasian prices"
     ),
     "trade_lost": _share(
         "Trade lost",
@@ -97,6 +97,9 @@ MEASURES: dict[str, Measure] = {
     "price_change": _change("Price against Walrasian", short="Against Walrasian"),
     "trade_change": _change("Trade against Walrasian", short="Against Walrasian"),
     "share_traded": _share("Share traded"),
+    # Of a firm.
+    "activity": Measure("Activity", "multiple of the stated quantities"),
+    "margin": _change("Margin", "of cost or revenue"),
     # Of a trader, a group or a decile.
     "ev_share": _change("Gain or loss", "of wealth", short="Gain, % of wealth"),
     "utility": Measure("Utility", "index"),

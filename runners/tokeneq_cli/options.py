@@ -36,6 +36,7 @@ POLICY = (
     "loans",
     "numeraire",
     "horizon",
+    "tax_firms",
 )
 
 
@@ -134,6 +135,9 @@ policy = together(
     click.option(
         "--horizon", type=words("finite", "endless"), help="Whether the periods repeat for ever."
     ),
+    click.option(
+        "--tax-firms", type=words("yes", "no"), help="Whether firms pay the tax on their inputs."
+    ),
 )
 economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
 method = click.option(
@@ -197,7 +201,7 @@ def _tables(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> li
 tables = click.option(
     "--tables", multiple=True, metavar="NAMES", callback=_tables,
     help="The tables to write, such as prices,welfare. The others are allocation, balance_sheets, "
-    "periods, deciles and groups; none writes only the summary.",
+    "periods, firms, firm_trades, deciles and groups; none writes only the summary.",
 )  # fmt: skip
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print the summary as JSON, and nothing else."

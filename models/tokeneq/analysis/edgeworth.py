@@ -220,7 +220,8 @@ def edgeworth_box(economy: Economy) -> EdgeworthBox:
         The box. Its points are the first type's total holdings, in the goods' own units.
 
     Raises:
-        InputError: If the economy has another shape, or too little of a good for subsistence.
+        InputError: If the economy has firms or another shape, or too little of a good for
+            subsistence.
 
     Examples:
         >>> import tokeneq
@@ -228,6 +229,11 @@ def edgeworth_box(economy: Economy) -> EdgeworthBox:
         >>> [round(holding, 2) for holding in box.construction.point]
         [69.03, 51.8]
     """
+    if economy.firms is not None:
+        raise InputError(
+            "An Edgeworth box divides fixed amounts of two goods, so it has no meaning with firms, "
+            "which change those amounts."
+        )
     if economy.shape != (1, 2, 2) or not economy.market.supply.all():
         raise InputError("An Edgeworth box needs one period, two traders and two owned goods.")
     if (economy.market.total_needs >= economy.market.supply).any():

@@ -88,6 +88,10 @@ def least_growth_without_hoarding(economy: Economy, *, time_limit: float | None 
     except NoMonetaryEquilibrium:
         refuse_if_tax_too_high(durable)
         return np.inf
+    if economy.firms is not None and result.unique is False:
+        raise InputError(
+            "The token growth that stops hoarding is not determined, because prices are not."
+        )
     if timing_is_open(result.economy, result.outcome):
         raise InputError(
             "The token growth that stops hoarding is not determined, because interest rates are "

@@ -35,6 +35,7 @@ from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.allocation import html_tables
+from tokeneq.equilibrium.assumptions import applies, unmet_assumption
 from tokeneq.equilibrium.existence import why_tax_falls_due
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.equilibrium.valuations import untraded_goods
@@ -103,8 +104,8 @@ class Equilibria(Sequence[Equilibrium]):
         """By equilibrium, from 1: `stable`, `index`, `price_level` and `max_residual`.
 
         `stable` says whether prices that rise with excess demand return to it from nearby. The
-        `index` is +1 or -1. Both are blank where demand has no slope, with several periods, and
-        above 2,000 goods.
+        `index` is +1 or -1. Both are blank where demand has no slope, with several periods, with
+        firms, and above 2,000 goods.
         """
         columns = {
             "stable": pd.array([one.stable for one in self.stabilities], dtype="boolean"),
@@ -132,6 +133,8 @@ class Equilibria(Sequence[Equilibrium]):
 
     @cached_property
     def _why_no_test(self) -> str | None:
+        if unmet := unmet_assumption(self.found[0].economy, "stability and index"):
+            return f"{unmet}, and so excess demand is no function of prices"
         if self.found[0].economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
             return f"stability and the index need at most {MOST_PRICES_DIFFERENTIATED:,} goods"
         if self.index_sum is None:
@@ -358,13 +361,18 @@ def _stability_in_time(result: Equilibrium, search: Search) -> Stability:
     return quick_stability(result) if time.monotonic() < search.deadline else _NO_STABILITY
 
 
+def _may_have_index(economy: Economy) -> bool:
+    is_small = economy.shape[2] <= MOST_PRICES_DIFFERENTIATED
+    return is_small and applies("stability and index", economy)
+
+
 def stability(result: Equilibrium) -> Stability:
     """From the Pyomo model."""
     economy = result.economy
     # With an endless hoard, one period's demand is not a function of its prices.
     if economy.has_periods or result.outcome.hoards.any() or not memory.fits(economy, "ipopt"):
         return _NO_STABILITY
-    if economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
+    if not _may_have_index(economy):
         return _NO_STABILITY
     try:
         with np.errstate(all="ignore"):
@@ -378,7 +386,7 @@ def quick_stability(result: Equilibrium) -> Stability:
     """As `stability`, from the Newton method's Jacobian wherever demand has one."""
     economy, outcome = result.economy, result.outcome
     has_jacobian = economy.markets[0].unique_demand and needs_no_model(economy)
-    if economy.is_dated or not has_jacobian or economy.shape[2] > MOST_PRICES_DIFFERENTIATED:
+    if economy.is_dated or not has_jacobian or not _may_have_index(economy):
         return stability(result)
     [(_, system)], prices = ReducedSystem.of(economy), outcome.prices[0]
     system.inexact = False

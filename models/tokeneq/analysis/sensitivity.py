@@ -24,6 +24,7 @@ import pandas as pd
 
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.firms import SIDES
 from tokeneq.economy.parameters import parameter_name
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.equilibrium.determinacy import openings_in
@@ -57,9 +58,10 @@ class Sensitivities:
         welfare: The derivative of each trader's utility.
         price_elasticities: The percentage change in each price for 1% more of the parameter.
         welfare_elasticities: The same for utility, relative to its absolute value.
-        kinks: The traders who are `about_to` start or stop trading a good, or hoarding. There the
-            derivatives hold on one side only, or for a very short way.
+        kinks: The traders who are `about_to` start or stop trading a good, or hoarding, and any
+            such `firm`. There the derivatives hold on one side only, or for a very short way.
         interest_rates: The derivative of each period's interest rate; no columns without loans.
+        activity: The derivative of each firm's activity; no columns without firms.
     """
 
     prices: pd.DataFrame
@@ -68,6 +70,7 @@ class Sensitivities:
     welfare_elasticities: pd.DataFrame
     kinks: pd.DataFrame
     interest_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    activity: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.price_elasticities.to_string(max_rows=12, max_cols=8)
@@ -86,10 +89,10 @@ class Sensitivities:
 def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensitivities:
     """Derivatives of prices and utilities with respect to the economy's parameters.
 
-    The parameters are tax rates, tokens, transfers, endowments and subsistence quantities. A
-    transfer to one trader is paid by all other members equally. Over time there are also
-    `token_growth` and each period's `token_scale`, and welfare is the discounted utility of a life,
-    or of one endless cycle.
+    The parameters are tax rates, tokens, transfers, endowments and subsistence quantities, and each
+    firm's productivity and own rates. A transfer to one trader is paid by all other members
+    equally. Over time there are also `token_growth` and each period's `token_scale`, and welfare is
+    the discounted utility of a life, or of one endless cycle.
 
     With finite lives there are no rows for transfers, which could not stay balanced. The effect of
     an exempt good's tax rate, or of the money of a trader who trades nothing, is NaN. An
@@ -141,15 +144,16 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
                 "This equilibrium has no derivatives: either there are other equilibria "
                 "arbitrarily close to it, or the smallest change makes someone start or stop "
                 "trading. That happens when a trader with linear utility is indifferent between "
-                "goods, when groups of traders never trade with each other, when there is only "
-                "just enough of a free good, and where two equilibria merge. Use a sweep to see "
-                "the effect of a parameter."
+                "goods, when firms tie, when groups of traders never trade with each other, when "
+                "there is only just enough of a free good, and where two equilibria merge. Use a "
+                "sweep to see the effect of a parameter."
             ) from None
         names = [parameter_name(one.kind, *subject) for one in kinds for subject in one.subjects]
         index, dated = pd.Index(names, name="parameter"), result.prices.index
         values = np.concatenate([one.values for one in kinds])
         rows = np.vstack([one.derivatives for one in kinds])
-        log_prices, log_interest, utilities = np.hsplit(rows, np.cumsum([periods * goods, periods]))
+        ends = np.cumsum([periods * goods, periods, traders])
+        log_prices, log_interest, utilities, activities = np.hsplit(rows, ends)
         log_prices = log_prices[:, economy.dated(economy.goods).get_indexer(dated)]
         by_period = result.welfare["utility_after"].to_numpy().reshape(periods, traders)
         levels = np.abs((by_period * np.exp(log_patience(economy))).sum(axis=0))
@@ -160,8 +164,9 @@ def sensitivities(result: Equilibrium, *, kink_distance: float = 1e-3) -> Sensit
             pd.DataFrame(utilities, index, economy.traders),
             pd.DataFrame(log_prices * values[:, None], index, dated),
             pd.DataFrame(utilities * values[:, None] / levels, index, economy.traders),
-            _kinks(economy, outcome, kink_distance),
+            _kinks(result, kink_distance),
             pd.DataFrame(interest[:, lent], index, economy.periods[lent]),
+            pd.DataFrame(activities, index, result.activity.index),
         )
 
 
@@ -169,7 +174,7 @@ def _derivatives_by_kind(result: Equilibrium) -> dict[str, Floats]:
     """A row for each of the model's parameters, with NaN where there is no derivative.
 
     The columns are the log of each quoted price by period and good, the log of 1 + interest by
-    period, and the utility of each trader's life.
+    period, the utility of each trader's life, and the activity of each firm by period.
     """
     economy, outcome = result.economy, result.outcome
     tangent, worths = Tangent(result), _marginal_utilities(result)
@@ -190,7 +195,7 @@ def _derivatives_by_kind(result: Equilibrium) -> dict[str, Floats]:
             open_units = _undetermined(result, tangent.priced)[_counted_in(result) > 0].any()
             interest[:, :] = np.nan if open_units else interest
         dated = log_prices.reshape(len(units), outcome.prices.size)
-        derivatives[kind] = np.hstack([dated, interest, utilities])
+        derivatives[kind] = np.hstack([dated, interest, utilities, response.activities])
         derivatives[kind][undefined.get(kind, slice(0))] = np.nan
     return derivatives
 
@@ -242,11 +247,12 @@ def _one_sided(result: Equilibrium) -> dict[str, Flags]:
         & (trades == 0)
         for market, prices, holdings, trades in outcome.by_period(economy.markets)
     ]
+    resold = (economy.markets[0].wedges < 0) & (outcome.holdings > 0)  # so none may be owned
     return {
         "tax_rate": (economy.markets[0].wedges == 0) & outcome.prices.any(axis=0),
         "tokens": two_sided,
         "transfer": two_sided,
-        "endowment": (penniless[:, :, None] | at_a_corner).ravel(),
+        "endowment": (penniless[:, :, None] | at_a_corner | resold).ravel(),
     }
 
 
@@ -282,6 +288,12 @@ def _parameter_rows(economy: Economy, derivatives: dict[str, Floats]) -> Iterato
     if economy.has_periods and not economy.is_walrasian:
         scales = economy.token_scales
         yield _Rows("token_scale", zip(economy.periods), scales, derivatives["token_scale"])
+    if (firms := economy.firms) is not None:
+        levels = firms.table["productivity"].to_numpy()
+        yield _Rows("productivity", zip(firms.names), levels, derivatives["productivity"])
+        for side in () if economy.is_walrasian else SIDES:
+            kind, rates = f"{side}_tax_rate", firms.own_rates(side)
+            yield _Rows(kind, rates, np.array(list(rates.values())), derivatives[kind])
     endowments = np.array([market.endowments for market in markets])
     held = economy.alive[:, :, None] & listed_goods(economy)[:, None]
     yield _cells(economy, "endowment", endowments, held, derivatives["endowment"])
@@ -299,13 +311,22 @@ def _cells(
     return _Rows(kind, subjects, values[chosen], derivatives[chosen.ravel()])
 
 
-def _kinks(economy: Economy, outcome: Outcome, within: float) -> pd.DataFrame:
+def _kinks(result: Equilibrium, within: float) -> pd.DataFrame:
+    economy, outcome = result.economy, result.outcome
     values = money_ranges(economy, outcome)
     found = [*_kinks_of_trade(economy, outcome, values, within)]
     if economy.can_hoard:
         found += _kinks_of_hoards(economy, outcome, values, within)
     rows = [(economy.periods[now], *what, max(distance, 0.0)) for now, *what, distance in found]
     table = pd.DataFrame(rows, columns=["period", "trader", "good", "about_to", "distance"])
+    if economy.firms is not None:
+        sales, losses = result.of_firms.sales, result.of_firms.losses
+        distances = np.where(sales > 0, sales / (sales.sum() or 1), np.maximum(losses, 0.0))
+        now, firm = at = np.nonzero(distances <= within)
+        of_firms = {"period": economy.periods[now], "firm": economy.firms.names[firm]}
+        changes = {"about_to": np.where(sales[at] > 0, "shut", "open"), "distance": distances[at]}
+        parts = [table.assign(firm=""), pd.DataFrame(of_firms | changes).assign(trader="", good="")]
+        table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     return table if economy.has_periods else table.drop(columns="period")
 
 

@@ -9,6 +9,9 @@ An equilibrium fixes only each trader's totals. For each period:
    as far as the balance goes, and rounds repeat until little is due. With `iou` each pays in their
    own notes, and redeems them afterwards.
 3. Sum the ledger into accounts. The tax returns tokens to the bank, and hoards are left over.
+
+A firm has an account like a trader's, which opens and closes empty. The bank pays each subsidy
+along with the deal that earns it.
 """
 
 from collections import defaultdict
@@ -21,6 +24,7 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.arrays import ROUNDING, Floats, Indices
+from tokeneq.economy.economy import Economy
 from tokeneq.economy.labelled import Axis
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.allocation import html_tables
@@ -35,7 +39,7 @@ _TOKENS = -2  # in place of the issuer of a note
 _MOST_ROUNDS = 100_000
 _BYTES_PER_PAYMENT = 500
 # The first four are at minus the numbers that deals have in place of a good.
-_PURPOSES = ("purchase", "transfer", "loan", "repayment", "tax", "redemption")
+_PURPOSES = ("purchase", "transfer", "loan", "repayment", "tax", "redemption", "subsidy")
 _TRADING_DAY, _SETTLEMENT_DAY = 1, 2
 _SYSTEMS = ("debit", "credit", "iou")
 
@@ -51,9 +55,9 @@ class Settlement:
         system: `"debit"`, `"credit"` or `"iou"`.
         ledger: Every payment in order: `round`, `payer`, `payee`, `purpose`, `good`, `quantity`,
             `amount` and `paid_in`.
-        accounts: The payments summed by trader, with the `final` balance and the deepest
-            overdraft, `peak_debt`.
-        tokens_returned: What the bank took back.
+        accounts: The payments summed by trader, and then by firm, with the `final` balance and the
+            deepest overdraft, `peak_debt`.
+        tokens_returned: What the bank took back, less any subsidies.
         unpaid: What the debit rounds left due.
     """
 
@@ -100,8 +104,8 @@ def settle(
         system: `"debit"`, where no account goes below zero and traders pay in rounds; `"credit"`,
             where each pays everything in one turn; or `"iou"`, where each pays in their own notes
             and redeems them afterwards.
-        order: All the traders' names, in the order of their turns. By default the one who has
-            least to pay goes first, as in the paper.
+        order: All the traders' names, in the order of their turns. Firms may be among them, and
+            otherwise follow. By default the one who has least to pay goes first, as in the paper.
         tolerance: Debit rounds end once the share of each payment still due is below this.
 
     Returns:
@@ -125,7 +129,7 @@ def settle(
     settled = []
     for period, deals in enumerate(_deals_by_period(result)):
         books = _Books(result, period, deals)
-        turns = _turns(result, deals.owed_by(len(books.opening)), order)
+        turns = _turns(result.economy, deals.owed_by(len(books.opening)), order)
         if system == "debit":
             _pay_by_debit(books, turns, tolerance)
         elif system == "iou":
@@ -137,13 +141,23 @@ def settle(
     return settled[0] if len(settled) == 1 else _over_periods(result.economy.periods, settled)
 
 
-def _turns(result: Equilibrium, owed: Floats, order: Sequence[str] | None) -> Indices:
+def _parties(economy: Economy) -> pd.Index:
+    """The traders and then the firms. A firm with a trader's name is marked."""
+    if economy.firms is None:
+        return economy.traders
+    names = [f"{name} (firm)" if name in economy.traders else name for name in economy.firms.names]
+    return economy.traders.append(pd.Index(names, name="trader"))
+
+
+def _turns(economy: Economy, owed: Floats, order: Sequence[str] | None) -> Indices:
+    by_debt, traders = np.argsort(owed, kind="stable"), economy.shape[1]
     if order is None:
-        return np.argsort(owed, kind="stable")
-    turns: Indices = result.economy.axes[1].places(Axis.named("trader", order, "order"), "order")
-    if len(turns) != len(owed):
-        raise InputError(f"order must name all {len(owed):,} traders, but names {len(turns):,}.")
-    return turns
+        return by_debt
+    parties = Axis.named("trader", _parties(economy), "order")
+    turns: Indices = parties.places(Axis.named("trader", order, "order"), "order")
+    if (named := int((turns < traders).sum())) != traders:
+        raise InputError(f"order must name all {traders:,} traders, but names {named:,}.")
+    return np.append(turns, by_debt[~np.isin(by_debt, turns)])
 
 
 def _over_periods(periods: pd.Index, parts: Sequence[Settlement]) -> Settlement:
@@ -165,16 +179,16 @@ class _Deals(NamedTuple):
     good: Indices
     quantity: Floats
     amount: Floats
-    tax: Floats
-    seller_pays_tax: bool
+    payers_tax: Floats  # negative for a subsidy
+    payees_tax: Floats
 
     @property
     def outlay(self) -> Floats:
-        return self.amount if self.seller_pays_tax else self.amount + self.tax
+        return self.amount + self.payers_tax
 
     @property
-    def taxpayer(self) -> Indices:
-        return self.payee if self.seller_pays_tax else self.payer
+    def taxes(self) -> tuple[tuple[Indices, Floats], ...]:
+        return (self.payer, self.payers_tax), (self.payee, self.payees_tax)
 
     def owed_by(self, traders: int) -> Floats:
         return _summed(self.payer, self.outlay, traders)
@@ -216,7 +230,8 @@ def _deals_by_period(result: Equilibrium) -> Iterator[_Deals]:
         transfers, lent = market.counts * market.transfers, market.counts * lending[now]
         lenders, borrowers, amounts = loans = _paired(lent, -lent)
         payments = {_REPAYMENT: repayments, _LOAN: loans, _TRANSFER: _paired(-transfers, transfers)}
-        yield _deals(market, prices, trades, payments)
+        of_firms = result.of_firms.bought[now], result.of_firms.sold[now]
+        yield _deals(market, prices, trades, of_firms, payments)
         repayments = borrowers, lenders, amounts * (1 + outcome.interest_rates[now])
 
 
@@ -224,20 +239,34 @@ def _deals(
     market: Market,
     prices: Floats,
     trades: Floats,
+    of_firms: tuple[Floats, Floats],
     payments: dict[int, tuple[Indices, Indices, Floats]],
 ) -> _Deals:
     parts = [
-        (payer, payee, np.full_like(payer, kind), 0 * amount, amount, 0 * amount)
+        (payer, payee, np.full_like(payer, kind), 0 * amount, amount, 0 * amount, 0 * amount)
         for kind, (payer, payee, amount) in payments.items()
     ]
     for good, price in enumerate(prices):
-        totals = market.counts * trades[:, good]
-        buyer, seller, quantity = _paired(totals, -totals)
-        amount = price * quantity
-        tax = market.tax_rates[good] * amount
-        parts.append((buyer, seller, np.full_like(buyer, good), quantity, amount, tax))
-    payer, payee, goods, quantity, amount, tax = map(np.concatenate, zip(*parts, strict=True))
-    return _Deals(payer, payee, goods, quantity, amount, tax, market.taxes_sales)
+        totals, (inputs, outputs) = market.counts * trades[:, good], of_firms
+        wants, offers = np.append(totals, inputs[:, good]), np.append(-totals, outputs[:, good])
+        buyer, seller, quantity = _paired(wants, offers)
+        amount, (of_buyers, of_sellers) = price * quantity, _rates(market, good)
+        taxes = of_buyers[buyer] * amount, of_sellers[seller] * amount
+        parts.append((buyer, seller, np.full_like(buyer, good), quantity, amount, *taxes))
+    return _Deals._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _rates(market: Market, good: int) -> tuple[Floats, Floats]:
+    """On the quoted price, what each party pays as a buyer and as a seller."""
+    rate, traders = market.tax_rates[good], np.ones(len(market.counts))
+    buying, selling = (0.0, rate) if market.taxes_sales else (rate, 0.0)
+    if (firms := market.production) is None:
+        return buying * traders, selling * traders
+    # A seller hands in the sales tax. A firm pays or gets back what its own rate differs by.
+    own = firms.input_wedges[:, good] - market.wedges[good]
+    of_buyers = buying + own * (1 - selling)
+    of_sellers = selling - firms.output_wedges[:, good] * (1 - selling)
+    return np.append(buying * traders, of_buyers), np.append(selling * traders, of_sellers)
 
 
 class _Books:
@@ -246,8 +275,10 @@ class _Books:
     def __init__(self, result: Equilibrium, period: int, deals: _Deals) -> None:
         self.deals, self._economy = deals, result.economy
         market, hoards = result.economy.markets[period], result.outcome.hoards
-        self._issued, self._hoarded = market.counts * market.tokens, market.counts * hoards[period]
-        self._brought = market.counts * result.economy.carried_in(hoards)[period]
+        self._issued, self._hoarded, self._brought = (
+            np.append(market.counts * each, np.zeros(result.economy.firm_count))
+            for each in (market.tokens, hoards[period], result.economy.carried_in(hoards)[period])
+        )
         self.opening = self._issued + self._brought
         self.balances = np.append(self.opening, 0.0)
         self.unpaid, self._outlays = 0.0, deals.outlay
@@ -288,27 +319,30 @@ class _Books:
         """The trader pays this share of each of their deals, and the tax on it is paid."""
         deals, mine = self.deals, self.deals_by_payer[trader]
         payee, good = deals.payee[mine], deals.good[mine]
-        amount, tax = share * deals.amount[mine], share * deals.tax[mine]
-        taxpayer = deals.taxpayer[mine]
+        amount = share * deals.amount[mine]
         purpose, quantity = np.maximum(-good, 0), share * deals.quantity[mine]
         self.enter(
             round, purpose, trader, payee, amount, trader if in_notes else _TOKENS, good, quantity
         )
-        if (taxed := tax > 0).any():
-            paid_in = taxpayer[taxed] if in_notes else _TOKENS
-            self.enter(round, "tax", taxpayer[taxed], _BANK, tax[taxed], paid_in, good[taxed])
+        for parties, taxes in deals.taxes:
+            party, tax = parties[mine], share * taxes[mine]
+            if (taxed := tax > 0).any():
+                paid_in = party[taxed] if in_notes else _TOKENS
+                self.enter(round, "tax", party[taxed], _BANK, tax[taxed], paid_in, good[taxed])
+            if (paid := tax < 0).any():
+                self.enter(round, "subsidy", _BANK, party[paid], -tax[paid], _TOKENS, good[paid])
+            self.balances[_BANK] += tax.sum()
         self.balances[trader] -= share * self._outlays[mine].sum()
-        np.add.at(self.balances, payee, amount - tax * deals.seller_pays_tax)
-        self.balances[_BANK] += tax.sum()
+        np.add.at(self.balances, payee, amount - share * deals.payees_tax[mine])
         self._lowest[trader] = min(self._lowest[trader], self.balances[trader])
 
     def closed(self, system: str) -> Settlement:
-        economy = self._economy
+        economy, parties = self._economy, _parties(self._economy)
         entries = np.hstack([np.empty((8, 0)), *self._entries])
         round, purpose, payer, payee, _, paid_in, good, _ = entries.astype(int)
         amount, quantity, traders = entries[4], entries[7], len(self.opening)
-        names = np.append(economy.traders.to_numpy(), "(bank)")
-        media = np.array([*(f"note of {name}" for name in economy.traders), "tokens", ""], object)
+        names = np.append(parties.to_numpy(), "(bank)")
+        media = np.array([*(f"note of {name}" for name in parties), "tokens", ""], object)
         ledger = {
             "round": round,
             "payer": names[payer],
@@ -329,7 +363,7 @@ class _Books:
             "transfer": total(payee, "transfer") - total(payer, "transfer"),
             "sales": total(payee, "purchase"),
             "purchases": total(payer, "purchase"),
-            "tax": total(payer, "tax"),
+            "tax": total(payer, "tax") - total(payee, "subsidy"),
         }
         if economy.is_dated:
             accounts |= {
@@ -342,12 +376,15 @@ class _Books:
         debts = np.where(self._lowest < -TOLERANCE * owed, -self._lowest, 0.0)
         accounts |= {"final": self.balances[:_BANK] - self._hoarded, "peak_debt": debts[:_BANK]}
         if system == "iou":
-            accounts["notes_issued"] = _summed(payer[round == 1], amount[round == 1], traders)
-        returned = float(amount[(payee == _BANK) & (paid_in == _TOKENS)].sum())
+            notes = (round == _TRADING_DAY) & (payer != _BANK)
+            accounts["notes_issued"] = _summed(payer[notes], amount[notes], traders)
+        returned = float(
+            amount[(payee == _BANK) & (paid_in == _TOKENS)].sum() - amount[payer == _BANK].sum()
+        )
         return Settlement(
             system,
             pd.DataFrame(ledger),
-            pd.DataFrame(accounts, economy.traders),
+            pd.DataFrame(accounts, parties),
             returned,
             self.unpaid,
         )
@@ -388,7 +425,11 @@ def _pay_by_notes(books: _Books, turns: Indices) -> None:
     deals = books.deals
     for trader in turns:
         books.pay(_TRADING_DAY, trader, 1.0, in_notes=True)
-    tokens = books.opening.copy()
+    taxes, subsidies = (
+        np.sum([_summed(who, (sign * tax).clip(0), len(turns)) for who, tax in deals.taxes], axis=0)
+        for sign in (1, -1)
+    )
+    tokens = books.opening + subsidies
     wallets: list[defaultdict[int, float]] = [defaultdict(float) for _ in turns]
     holders: list[set[int]] = [set() for _ in turns]
 
@@ -418,7 +459,6 @@ def _pay_by_notes(books: _Books, turns: Indices) -> None:
         for paid_in, before in zip(media[:-1].tolist(), offered, strict=False):
             if wallet[paid_in] <= 1e-13 * before:
                 del wallet[paid_in]
-    taxes = _summed(deals.taxpayer, deals.tax, len(turns))
     taxpayers = turns[taxes[turns] > 0]
     books.enter(_SETTLEMENT_DAY, "redemption", taxpayers, _BANK, taxes[taxpayers], _TOKENS)
     books.balances[:_BANK] = tokens - taxes

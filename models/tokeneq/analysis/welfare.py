@@ -13,6 +13,11 @@ type i have n_i members, who hold x_i and trade z_i, at prices p. A star marks t
 
 Here e_i is the expenditure function (see `expenditure`). With several periods the price distortion
 is found within each, and averaged by the values of their supplies.
+
+With firms, S is still the endowments, and V still the traders' purchases, so that neither depends
+on how production is divided among firms. The price distortion adds the benchmark's net output of
+each good to S. A tax may also waste inputs, so that the d_i = n_i q·(z_i - z*_i) sum to less than
+0. The redistribution is what some gain and others lose, ½ (Σ |d_i| - |Σ d_i|) / q·S.
 """
 
 import json
@@ -97,7 +102,7 @@ class Comparison:
 
     @property
     def real_volume(self) -> float:
-        """The goods bought by all members, valued at Walrasian prices.
+        """The goods bought by all members, and not by firms, valued at Walrasian prices.
 
         Neither the tax nor the tokens move those prices, so it changes only with the quantities.
         As a share of Walrasian trade it is 1 - `trade_lost`.
@@ -114,7 +119,9 @@ class Comparison:
     @property
     def price_distortion(self) -> float:
         """The share of the supply's value that changed prices move from some goods to others."""
-        ours, theirs = self.result.outcome.prices * self._supplies, self._prices * self._supplies
+        made = (self.walrasian.of_firms.sold - self.walrasian.of_firms.bought).sum(axis=1)
+        supplies = self._supplies + np.maximum(made, 0.0)
+        ours, theirs = self.result.outcome.prices * supplies, self._prices * supplies
         totals = theirs.sum(axis=1)
         gaps = ours / ours.sum(axis=1, keepdims=True) - theirs / totals[:, None]
         return float(np.average(np.abs(gaps).sum(axis=1) / 2, weights=totals))
@@ -123,7 +130,9 @@ class Comparison:
     def redistribution(self) -> float:
         """The share of all wealth that ends with other traders than under Walrasian exchange."""
         ours, theirs = (self._wealth(one.outcome.trades) for one in (self.result, self.walrasian))
-        return float(self._counts @ np.abs((ours - theirs).sum(axis=0)) / 2 / self._supplies.sum())
+        moves = self._counts * (ours - theirs).sum(axis=0)
+        wasted = abs(moves.sum()) if self.result.economy.firms else 0.0
+        return float((np.abs(moves).sum() - wasted) / 2 / self._supplies.sum())
 
     @cached_property
     def variations(self) -> Floats:

@@ -44,7 +44,7 @@ _SAME_RETURN = 1e-8  # in logs; the check could not tell a smaller gap from none
 
 
 class Economy:
-    """An economy of traders, and perhaps firms, with token money. It never changes; `replace` makes a variant.
+    """Traders, and perhaps firms, with token money. It never changes; `replace` makes a variant.
 
     A trader is a type with `count` identical members, and quantities and money are per member.
     An argument "by trader" is one value for all, a sequence in the traders' order, or a mapping or
@@ -183,7 +183,8 @@ class Economy:
             self.nests: Nests | None = attempt(self._nest_table.joined, *of_goods)
         self._firm_nests: NestTable
         self._technologies: tuple[Technology, Technology] | None
-        self._firm_nests, self._technologies = attempt(self._read_firms, firm_nests) or (None, None)
+        if read := attempt(self._read_firms, firm_nests):
+            self._firm_nests, self._technologies = read
         if self.policy is not None:
             faults += self._policy_faults()
         if faults:

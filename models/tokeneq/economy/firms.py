@@ -205,6 +205,13 @@ class Firms:
             columns[heading] = self._values[name][at]
         return pd.DataFrame(columns)
 
+    def own_rates(self, side: str) -> dict[tuple[str, str], float]:
+        # By firm and good, those that are stated.
+        rows = self._long(side).dropna(subset="tax_rate")
+        return dict(
+            zip(zip(rows["firm"], rows["good"], strict=True), rows["tax_rate"], strict=True)
+        )
+
     def further_goods(self, goods: Axis) -> list[str]:
         # Those that firms use or make, and that are not on this axis.
         if self._goods.given is not None:
@@ -223,6 +230,11 @@ class Firms:
         firms = copy.copy(self)
         firms._goods = goods
         return firms
+
+    def by_position(self, goods: Axis) -> "Firms":
+        # Without any names, and with all of an economy's goods.
+        tables = {name: self.along(goods, name) for name in OF_A_SIDE}
+        return Firms(**self._values | tables)
 
     def along(self, goods: Axis, name: str) -> Floats:
         # One of the tables, with all of an economy's goods.

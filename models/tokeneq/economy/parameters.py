@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.firms import Firms
 from tokeneq.economy.names import keyword, name_in, spelling_among
-from tokeneq.economy.schema import FIELDS, NAMED_TABLES, Field
+from tokeneq.economy.schema import FIELDS, FIRM_FIELDS, NAMED_TABLES, Field, with_firms
 from tokeneq.errors import InputError, suggestion
 
 Value = float | str
 
-_IN_BRACKETS = ("trader", "good", "nest", "period")  # in the order in which they are written
+_IN_BRACKETS = ("trader", "firm", "good", "nest", "firm_nest", "period")  # in their written order
 # The one parameter that is no input: a factor on everyone's endowment of a good.
 _SUPPLY = Field(
     "endowments",
@@ -37,7 +38,7 @@ _SUPPLY = Field(
 def _declared_forms() -> dict[str, dict[tuple[str, ...], tuple[Field, str]]]:
     """By name, and then by the kinds of name in brackets, shortest first: the field and label."""
     forms: dict[str, dict[tuple[str, ...], tuple[Field, str]]] = {}
-    for field in (*FIELDS, _SUPPLY):
+    for field in (*map(with_firms, FIELDS), *FIRM_FIELDS, _SUPPLY):
         for label in field.labels:
             kinds = tuple(kind for kind in _IN_BRACKETS if f"{{{kind}}}" in label)
             forms.setdefault(field.name, {})[kinds] = field, label
@@ -51,7 +52,7 @@ def parameter_name(name: str, *subjects: str) -> str:
 
 _FORMS = _declared_forms()
 FORMS = [parameter_name(name, *map(str.upper, kinds)) for name in _FORMS for kinds in _FORMS[name]]
-MONETARY = frozenset(field.name for field in FIELDS if field.is_monetary)
+MONETARY = frozenset(field.name for field in (*FIELDS, *FIRM_FIELDS) if field.is_monetary)
 
 
 class Parameter(NamedTuple):
@@ -98,7 +99,14 @@ class Parameter(NamedTuple):
             return found.pop()
         if faults:  # of the reading that got furthest
             raise InputError(f"{self}: {max(faults, key=lambda fault: fault[0])[1]}")
-        raise InputError(f"{self} needs a trader and a {self.kinds[1]}, with a comma between them.")
+        first_kind, second_kind, *_ = self.kinds
+        raise InputError(f"{self} needs a {first_kind} and a {second_kind}, with a comma between.")
+
+    def subjects(self, names: Mapping[str, pd.Index]) -> list[tuple[str, str]]:
+        """The kind of each name in brackets, and its spelling in the economy."""
+        places = self.places(names)
+        kinds = next(kinds for kinds in _FORMS[self.name] if len(kinds) == len(places))
+        return [(kind, names[kind][place]) for kind, place in zip(kinds, places, strict=True)]
 
     def _readings(self) -> Iterator[list[tuple[str, str]]]:
         """Each way to cut the subject at commas into names, with the kind of each name."""
@@ -155,7 +163,11 @@ def real_part(changes: Changes) -> tuple[tuple[Parameter, Value], ...]:
 
 def names_of(economy: Economy) -> dict[str, pd.Index]:
     names = {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
-    return names | ({"nest": pd.Index(economy.nests.names)} if economy.nests else {})
+    names |= {"nest": pd.Index(economy.nests.names)} if economy.nests else {}
+    if economy.firms is not None:
+        nests = pd.Index(economy.firm_nest_table["nest"].unique())
+        names |= {"firm": economy.firms.names, "firm_nest": nests}
+    return names
 
 
 def economy_from(arguments: Mapping[str, Any], overrides: Mapping[str, Any]) -> Economy:
@@ -186,18 +198,24 @@ def _by_position(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def economy_with(arguments: Mapping[str, Any], changes: Changes) -> Economy:
     """The economy of these constructor arguments, with the changes made."""
-    economy = economy_from(arguments, {key.name: v for key, v in changes.items() if not key.kinds})
-    if not any(key.kinds for key in changes):
+    whole = {key: v for key, v in changes.items() if not (key.kinds or key.field in FIRM_FIELDS)}
+    economy = economy_from(arguments, {key.name: value for key, value in whole.items()})
+    if len(whole) == len(changes):
         return economy
     settings, names = economy.settings(), names_of(economy)
     arrays: dict[str, Any] = {}
     set_transfers: list[int] = []
     # The narrower change comes later, and scaling a supply last, whatever the columns' order.
-    placed = {key: key.places(names) for key in changes if key.kinds}
+    placed = {key: key.places(names) for key in changes if key not in whole}
     for key in sorted(placed, key=lambda key: (key.name == "supply", len(placed[key]))):
         argument, places = key.field.argument, placed[key]
-        if argument == "nests":
-            _set_elasticity(arrays.setdefault("nests", {}), names, places, changes[key])
+        if key.field in FIRM_FIELDS:
+            arrays["firms"] = _firms_with(
+                arrays.get("firms", economy.firms), key, names, changes[key]
+            )
+            continue
+        if argument in ("nests", "firm_nests"):
+            _set_elasticity(arrays.setdefault(argument, {}), key, names, changes[key])
             continue
         if argument not in arrays:
             stated = settings[argument]
@@ -232,14 +250,25 @@ def _unstated(economy: Economy, field: Field) -> Any:
     return np.full(economy.shape, field.default)
 
 
+def _firms_with(
+    firms: Firms | None, key: Parameter, names: Mapping[str, pd.Index], value: Any
+) -> Firms:
+    if firms is None:
+        raise InputError(f"{key} is a parameter of firms, and the economy has none.")
+    for _, name in reversed(key.subjects(names)):
+        value = {name: value}
+    return firms.replace(**{key.field.argument: value})
+
+
 def _set_elasticity(
-    nests: dict[str, Any], names: Mapping[str, pd.Index], places: tuple[int, ...], value: Value
+    nests: dict[str, Any], key: Parameter, names: Mapping[str, pd.Index], value: Value
 ) -> None:
-    entry = nests.setdefault(names["nest"][places[-1]], {})
-    if len(places) == 1:
+    *owners, (_, nest) = key.subjects(names)
+    entry = nests.setdefault(nest, {})
+    for kind, name in owners:
+        entry.setdefault(f"{kind}s", {})[name] = value
+    if not owners:
         entry["elasticity"] = value
-    else:
-        entry.setdefault("traders", {})[names["trader"][places[0]]] = value
 
 
 def _balance(transfers: Any, counts: Any, fixed: list[int]) -> None:

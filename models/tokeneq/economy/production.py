@@ -191,13 +191,11 @@ class Production:
 
         `with_taxes` weighs each quantity by its tax or subsidy, so that the gain is one of money.
         """
-        firms = self if with_taxes else replace(self, input_wedges=0.0, output_wedges=0.0)  # type: ignore[arg-type]
+        none = np.zeros(1)
+        firms = self if with_taxes else replace(self, input_wedges=none, output_wedges=none)
         sizes = np.maximum(self.inputs.quantities, self.outputs.quantities).max(axis=0) + 1e-300
-        prices, owners, columns = (
-            np.ones(len(sizes)),
-            np.zeros(0, np.intp),
-            np.zeros((0, len(sizes))),
-        )
+        prices, owners = np.ones(len(sizes)), np.zeros(0, np.intp)
+        columns = np.zeros((0, len(sizes)))
         for count in range(_MOST_ROUNDS):
             plans = firms.plans(prices)
             if not (gaining := plans.losses < -_CLEAR_GAIN).any():

@@ -123,9 +123,10 @@ def openings_in(economy: Economy, outcome: Outcome) -> Openings:
     priced = (outcome.prices > 0).sum(axis=1 if by_period else None, keepdims=True)
     movable = (groups != PINNED) & ((sizes < priced) | (not economy.is_walrasian))
     alone = movable & (sizes == 1) & untraded
+    deal = "buy or sell" if economy.firms is None else "buy, sell or make"
     band = (
         "Nobody trades {}, so its price is not unique: at any price in a range, nobody would want "
-        f"to {'buy or sell' if economy.firms is None else 'buy, sell or make'} it. In Python, `price_bands` gives that range."
+        f"to {deal} it. In Python, `price_bands` gives that range."
     )
     openings = Openings(list(_about(economy, alone, band)), [], [])
     groups = np.where(movable & ~alone, groups, PINNED)

@@ -52,10 +52,10 @@ def assemble(
 def fix_prices(model: Any) -> None:
     """Leave only the traders' own conditions in a model, at its present prices and interest."""
     for block in model.block_data_objects():
-        for name in PRICE_VARIABLES:
+        for name in (*PRICE_VARIABLES, "scaled_activity"):
             if (variables := block.component(name)) is not None:
                 variables.fix()
-        for name in CLEARING_CONDITIONS:
+        for name in (*CLEARING_CONDITIONS, "zero_profit"):
             if (conditions := block.component(name)) is not None:
                 conditions.deactivate()
 

@@ -216,12 +216,6 @@ def define_parameters(model: Any, economy: Economy, periods: list[Period]) -> No
         _define_firms_parameters(model, economy, economy.firms, periods)
 
 
-def _own_rates(firms: Firms, side: str) -> dict[tuple[str, str], float]:
-    """By firm and good, those that are stated."""
-    rows = (firms.inputs if side == "input" else firms.outputs).dropna(subset="tax_rate")
-    return dict(zip(zip(rows["firm"], rows["good"], strict=True), rows["tax_rate"], strict=True))
-
-
 def _define_firms_parameters(
     model: Any, economy: Economy, firms: Firms, periods: list[Period]
 ) -> None:
@@ -238,7 +232,7 @@ def _define_firms_parameters(
     }
     wedges = {side: [list(row) for _ in factors] for side, row in usual.items()}
     for side, sign in (("input", 1), ("output", -1)):
-        rates = _own_rates(firms, side)
+        rates = firms.own_rates(side)
         model.add_component(f"{side}_tax_rate", table := _fixed(list(rates), list(rates.values())))
         table.fix()
         for (firm, good), rate in table.items():
@@ -287,7 +281,7 @@ def economy_as_solved(model: Any, economy: Economy, periods: list[Period]) -> Ec
             new["productivity"] = levels
         for side in SIDES:
             rates = {key: one.value for key, one in model.component(f"{side}_tax_rate").items()}
-            if rates != _own_rates(firms, side):
+            if rates != firms.own_rates(side):
                 new[f"{side}_tax_rates"] = pd.Series(rates)
         changes |= {"firms": firms.replace(**new)} if new else {}
     return economy.replace(**changes) if changes else economy

@@ -79,6 +79,8 @@ RESULT = SavedKind("result", "summary.json", "", "report and verify", {
     "balance_sheets": SavedTable(("trader",), dated=True),
     "welfare": SavedTable(("trader",), dated=True),
     "periods": SavedTable(("period",)),
+    "firms": SavedTable(("firm",), dated=True),
+    "firm_trades": SavedTable(("firm", "good"), dated=True),
     "deciles": SavedTable(("decile",)),
     "groups": SavedTable(("group",)),
 })  # fmt: skip
@@ -90,6 +92,7 @@ STUDY = SavedKind("study", "run.json", "sweep", "report and plot", {
     ),
     "deciles": SavedTable(("scenario", "decile"), OF_A_CLASS, optional=True),
     "groups": SavedTable(("scenario", "group"), OF_A_CLASS, optional=True),
+    "activity": SavedTable(("scenario", "firm"), ("activity",), dated=True, optional=True),
     "quantiles": SavedTable(("outcome",)),
     "indices": SavedTable(("outcome", "parameter")),
 })  # fmt: skip
@@ -100,6 +103,7 @@ TRACE = SavedKind("trace", "trace.json", "trace", "report and plot", {
     "welfare": SavedTable(("step", "trader"), _GAINS, optional=True),
     "deciles": SavedTable(("step", "decile"), OF_A_CLASS, optional=True),
     "groups": SavedTable(("step", "group"), OF_A_CLASS, optional=True),
+    "activity": SavedTable(("step", "firm"), ("activity",), dated=True, optional=True),
 })  # fmt: skip
 _KINDS = {kind.name: kind for kind in (STUDY, TRACE, RESULT)}
 RECORDS = {name: kind.record for name, kind in _KINDS.items()}
@@ -378,7 +382,7 @@ def _as_written(path: Path, declared: SavedTable) -> Table | None:
     if not columns or columns[0].heading not in (*declared.keys, "period"):
         return None
     # An economy made in Python may have a blank name. Elsewhere a spreadsheet has added the row.
-    may_be_blank = columns[0].heading in ("period", "trader", "good", "group")
+    may_be_blank = columns[0].heading in ("period", "trader", "good", "group", "firm")
     if not may_be_blank and "" in columns[0].distinct.to_pylist():
         return None
     rows = np.arange(stored.num_rows) + (1 if is_parquet else 2)

@@ -3,6 +3,7 @@
 from tokeneq.arguments import guarded
 from tokeneq.plots.choices import budget_set, moves, trade_map
 from tokeneq.plots.edgeworth import edgeworth_curves, edgeworth_lens, edgeworth_solution
+from tokeneq.plots.firms import firms_figure
 from tokeneq.plots.markets import clearing_curves, excess_demand_contours, period_paths
 from tokeneq.plots.studies import study_figure, sweep_figure, trace_figure
 from tokeneq.plots.welfare import gains, incidence_figure, price_comparison
@@ -14,6 +15,7 @@ __all__ = [
     "edgeworth_lens",
     "edgeworth_solution",
     "excess_demand_contours",
+    "firms_figure",
     "gains",
     "incidence_figure",
     "moves",

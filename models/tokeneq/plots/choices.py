@@ -327,7 +327,8 @@ def _policy(economy: Economy) -> str:
         typeset_percent(rate, 3) for rate in (market.tax_rates.min(), market.tax_rates.max())
     )
     tax = f"a {low} tax" if low == high else f"taxes of {low} to {high}"
-    text = f"with {tax if market.tax_rates.any() else 'no tax'}"
+    otherwise = "taxes on firms" if market.all_wedges.any() else "no tax"
+    text = f"with {tax if market.tax_rates.any() else otherwise}"
     if market.transfers.any():
         text += " and a poll tax" if market.tax_rates.any() else " but transfers"
     return text

@@ -171,6 +171,11 @@ def surface_of(
 ) -> _Surface:
     """With `only_zeros`, a fine grid is exact beside each change of sign, and rough elsewhere."""
     economy, market, centre = result.economy, result.economy.market, result.outcome.prices[0]
+    if economy.firms is not None:
+        raise InputError(
+            "With firms, excess demand is no function of prices: a firm with constant returns "
+            "supplies nothing at a loss, and without limit at a profit."
+        )
     if np.shape(span) != (2,) or not 0 < span[0] < span[1] < np.inf:
         raise InputError("span is two multiples of the equilibrium prices, such as (0.5, 2).")
     if not centre[pair].all():

@@ -44,7 +44,7 @@ _MOST_LINES = len(style.COLOURS)
 
 
 class _Source(NamedTuple):
-    """Where the numbers of a good, trader, group or decile are."""
+    """Where the numbers of a good, trader, firm, group or decile are."""
 
     table: str
     subject: str  # the column of names
@@ -60,9 +60,11 @@ _SOURCES = {
     "group": _Source("groups", "group", "ev_share", MEASURES["ev_share"]),
     "decile": _Source("deciles", "decile", "ev_share", MEASURES["ev_share"]),
     "equivalent_variation": _Source("welfare", "trader", "equivalent_variation", _VARIATION),
+    "activity": _Source("activity", "firm", "activity", MEASURES["activity"]),
     "utility": _Source("welfare", "trader", "utility_after", MEASURES["utility"]),
 }
 _ALL_OF = {f"{name}s": name for name in ("price", "relative_price", "group", "decile")}
+_ALL_OF["activities"] = "activity"
 _FORMS = [*_COLUMNS, *(f"{name}[{one.subject.upper()}]" for name, one in _SOURCES.items())]
 _FORMS += [*_ALL_OF, "welfare"]
 

@@ -55,7 +55,7 @@ _DOTS: dict[str, Any] = {"marker": "o", "ls": "", "color": style.SKY, "mew": 0}
 _MEDIAN: dict[str, Any] = {"marker": "D", "ms": 2.5, "lw": 1.2, "color": "black"}
 _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "fold": ("Fold", {"marker": "o", "markerfacecolor": "white", "markersize": 5}),
-    "kink": ("A trader changes sides", {"marker": "|", "markersize": 8}),
+    "kink": ("Someone changes sides", {"marker": "|", "markersize": 8}),
     "end": ("End of the path", {"marker": "s", "markersize": 3.5}),
 }
 _DASHES = {"Stable": "-", "Unstable": "--", "Stability unknown": ":"}
@@ -129,7 +129,7 @@ def study_figure(study: Study | Trace, show: Show = None, against: str | None = 
         ['Gain', 'or', 'loss', 'of', 'C', '(%', 'of', 'wealth)']
     """
     given: Any = study
-    names = "prices", "welfare", "groups", "deciles"
+    names = "prices", "welfare", "groups", "deciles", "activity"
     tables = {name: table for name in names if (table := getattr(study, name, None)) is not None}
     if hasattr(study, "path"):
         _named(against or given.parameter, [given.parameter])

@@ -39,6 +39,9 @@ _CASH_NOISE = 1e-14  # of a life's cash
 def demand(economy: Economy, prices: Any, interest_rates: Any = None) -> Allocation:
     """Each trader's best holdings at given prices, which need not clear any market.
 
+    Firms are shown idle, since with constant returns they would supply nothing, anything or without
+    limit. The `margin` in `firms` tells which.
+
     A trader who cannot pay a poll tax sells everything, and ends with a negative balance. Where
     saving links the periods, such prices are refused.
 
@@ -75,9 +78,8 @@ def demand(economy: Economy, prices: Any, interest_rates: Any = None) -> Allocat
         raise InputError(reason)
     quoted, rates = _read_prices(economy, prices), _read_interest_rates(economy, interest_rates)
     endowments = np.array([market.endowments for market in economy.markets])
-    at_rest = Outcome(
-        quoted, endowments, np.zeros(economy.shape), np.zeros(economy.shape[:2]), rates
-    )
+    at_rest = replace(Outcome.blank(economy), prices=quoted, interest_rates=rates)
+    at_rest.holdings[:], at_rest.trades[:] = endowments, 0.0
     if economy.policy.numeraire is not None:
         at_rest = closed(economy, in_units(economy, at_rest))
     if economy.periods_are_linked:
@@ -147,7 +149,7 @@ def _demand_from_model(economy: Economy, at_rest: Outcome) -> Outcome:
     from tokeneq.solvers.ipopt.runs import COLD, WARM, run_ipopt
     from tokeneq.solvers.starts import rough_outcome, start_at
 
-    given = {"prices": at_rest.prices, "interest_rates": at_rest.interest_rates}
+    given = {name: getattr(at_rest, name) for name in ("prices", "interest_rates", "activities")}
     wanted = np.array([market.wanted for market in economy.markets])
     if (priced := ((at_rest.prices > 0) & ~wanted).max(axis=0)).any():
         raise InputError(
@@ -238,8 +240,8 @@ def _read_interest_rates(economy: Economy, rates: Any) -> Floats:
 def _best_plans(economy: Economy, prices: Floats, interest_rates: Floats) -> Outcome:
     """`prices` are quoted, by period. With loans no tokens are hoarded, as lending does as well."""
     [(_, system)] = ReducedSystem.of(economy)
-    tables = np.zeros(economy.shape), np.zeros(economy.shape), np.zeros(economy.shape[:2])
-    outcome = Outcome(prices, *tables, interest_rates)
+    outcome = replace(Outcome.blank(economy), prices=prices, interest_rates=interest_rates)
+    outcome.holdings[:], outcome.trades[:] = 0.0, 0.0
     values = economy.markets[0].selling_prices(prices) * outcome.present_values[:, None]
     units = np.where(values > 0, values, 1.0)
     quotes = Quotes(

@@ -118,7 +118,7 @@ def _read_start(economy: Economy, start: Any) -> Guess:
     if isinstance(start, Allocation):
         earlier = start.economy
         if (
-            earlier.shape == economy.shape
+            (earlier.shape, earlier.firm_count) == (economy.shape, economy.firm_count)
             and earlier.goods.equals(economy.goods)
             and earlier.traders.equals(economy.traders)
         ):

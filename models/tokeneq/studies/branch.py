@@ -11,8 +11,9 @@ until they are shorter than the resolution. A second equilibrium is then sought 
 from prices extrapolated past the last point. If there is one, the last point is the fold, to within
 twice the resolution, and the curve is followed on in the other direction.
 
-Kinks. Each point has a pattern of signs: who buys, sells or only holds each good. Where neighbours
-differ in it, bisection in t brackets each change to within ten times the resolution.
+Kinks. Each point has a pattern of signs: who buys, sells or only holds each good, and which firms
+run. Where neighbours differ in it, bisection in t brackets each change to within ten times the
+resolution.
 
 Vertical stretches. One t may have a whole range of equilibria, as with linear traders, or a poll
 tax that makes a trader sell without buying. An equilibrium a little further on is then followed
@@ -28,6 +29,7 @@ import numpy as np
 from tokeneq.arrays import ROUNDING
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.parameters import Changes, Parameter, Variants
+from tokeneq.economy.schema import KINDS
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError, NoMonetaryEquilibrium, TokeneqError
@@ -307,10 +309,12 @@ def _way_back(
 
 
 def _sides(result: Equilibrium) -> Any:
+    """The sign of each trade, and then whether each firm runs."""
     trades = result.outcome.trades
     values = np.abs(trades) * np.where(result.outcome.prices > 0, result.outcome.prices, 1)[:, None]
     values = values * result.economy.markets[0].counts[:, None]
-    return np.sign(trades).astype(int) * (values > ROUNDING * values.sum())
+    sides, least = np.sign(trades).astype(int), ROUNDING * values.sum()
+    return np.append(sides * (values > least), result.of_firms.sales > least)
 
 
 def _kinks_between(
@@ -332,10 +336,14 @@ def _kinks_between(
 
 
 def _switches(before: Equilibrium, after: Equilibrium) -> list[dict[str, str]]:
-    """Who changes sides, in which good."""
+    """Who changes sides, in which good, and which firms open or shut."""
     economy, old, new = after.economy, _sides(before), _sides(after)
-    return [
-        {axis.kind: axis.name(t) for axis, t in zip(economy.axes, at, strict=True)}
-        | {"before": _SIDES[old[at]], "after": _SIDES[new[at]]}
-        for at in map(tuple, np.argwhere(old != new).tolist())
-    ]
+    pairs, switches = int(np.prod(economy.shape)), []
+    for place in np.flatnonzero(old != new).tolist():
+        at: Any = zip(KINDS, np.unravel_index(place % pairs, economy.shape), strict=True)
+        if place >= pairs:
+            at = zip(("period", "firm"), divmod(place - pairs, economy.firm_count), strict=True)
+        words = _SIDES if place < pairs else ("idle", "runs")
+        names = {kind: economy.name_of(kind, int(k)) for kind, k in at}
+        switches.append(names | {"before": words[old[place]], "after": words[new[place]]})
+    return switches

@@ -236,9 +236,8 @@ class _Chain:
 
 def _blank(economy: Economy) -> Outcome:
     """Where demand is a function of prices, a guess needs no holdings."""
-    periods, traders, goods = economy.shape
-    nothing, hoards = np.zeros(economy.shape), np.zeros((periods, traders))
-    return Outcome(np.zeros((periods, goods)), nothing, nothing, hoards, np.zeros(periods))
+    nothing = np.zeros(economy.shape)
+    return replace(Outcome.blank(economy), holdings=nothing, trades=nothing)
 
 
 class _RowSolver:
@@ -266,7 +265,8 @@ class _RowSolver:
         began, policy = time.monotonic(), {}
         try:
             economy = self._variants(changes)
-            policy = vars(economy.policy) | {"loans": "yes" if economy.policy.loans else "no"}
+            policy = vars(economy.policy).copy()
+            policy |= {name: "yes" if policy[name] else "no" for name in ("loans", "tax_firms")}
             row = self._row_of(self._chain.solve(economy, changes), changes, began)
         except TokeneqError as error:
             in_time = time.monotonic() - began < self._limit / 4
@@ -293,11 +293,13 @@ class _RowSolver:
             "interest": outcome.interest_rates.tolist(),
             "seconds": now - began,
         }
+        levels = {"prices": outcome.prices[listed], "activity": outcome.activities}
+        numbers = {name: values.astype("<f8").tobytes() for name, values in levels.items()}
         return real._replace(
             cells=real.cells | {name: getattr(result, name) for name in _OF_A_RESULT},
             found=found,
             labels=self._labels_of(result, measured, listed),
-            numbers={**real.numbers, "prices": outcome.prices[listed].astype("<f8").tobytes()},
+            numbers={**real.numbers, **numbers},
         )
 
     def _real_part_of(
@@ -322,6 +324,7 @@ class _RowSolver:
         if key not in self._labels:
             economy = result.economy
             indexes = {"prices": result.prices.index, "welfare": economy.dated(economy.traders)}
+            indexes |= {"activity": result.activity.index} if economy.firms else {}
             frames = {name: index.to_frame().to_dict("list") for name, index in indexes.items()}
             self._labels[key] = json.dumps(frames | class_labels(measured))
         return self._labels[key]

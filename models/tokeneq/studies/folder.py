@@ -246,9 +246,10 @@ def _long_table(
     if declared.optional:
         if name not in record["tables"]:
             return saved.empty_table(declared.headings)
-        solved = solved[solved[list(FURTHER_STUDY_COLUMNS)].notna().any(axis=1)]
+        if name != "activity":  # the others need a benchmark
+            solved = solved[solved[list(FURTHER_STUDY_COLUMNS)].notna().any(axis=1)]
     needed = [one for one in declared.headings if one not in versions.later_columns(name)]
-    # In a batch, only some of the economies may have groups.
-    every = name != "groups" or record["command"] == "sweep"
+    # In a batch, only some of the economies may have groups or firms.
+    every = name not in ("groups", "activity") or record["command"] == "sweep"
     table = stored.long_frame(name, needed, solved["scenario"], every)
     return versions.with_later_columns(name, table)

@@ -2,7 +2,7 @@
 
     kept      the rows that later runs may reuse, by key
     written   the files in the folder that a study made, and may therefore replace
-    run       this run's rows, by their index in the results
+    run       this run's rows, by their place in the results
     adopted   the rows that `migration` has made for this run, likewise
 
 Only one study at a time may open a journal, even on a file system without locks.
@@ -184,7 +184,7 @@ def _has_locks(folder: Path) -> bool:
 
 @contextmanager
 def _marked(folder: Path) -> Iterator[Path]:
-    """In index of a lock, a file that names this process. Touches show other machines it lives."""
+    """In place of a lock, a file that names this process. Touches show other machines it lives."""
     descriptor, name = tempfile.mkstemp(prefix=f"{_MARKER}{process_tag()}-", dir=folder)
     os.close(descriptor)
     marker, done = Path(name), threading.Event()

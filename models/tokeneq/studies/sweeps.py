@@ -45,7 +45,7 @@ def sweep(
         vary: By parameter, such as `"tax_rate"` or `"endowment[A,apples]"`, a list of values or
             text: `"0.01:1.2:50"` for 50 even steps, `"0.01:1:20:log"` for steps in logs, and for a
             sample `"LOW:HIGH"` or `"LOW:HIGH:log"`. Rates are fractions, or text such as `"5%"`.
-        sample: `"lhs"` or `"sobol"`, to draw points in index of a grid. The study then has the
+        sample: `"lhs"` or `"sobol"`, to draw points in place of a grid. The study then has the
             `quantiles` of each outcome.
         points: The size of the sample.
         seed: That of the sample.
@@ -86,7 +86,7 @@ def sweep_plan(
         arguments, notes = arguments_of(base)
         kinds = ("period", "trader", "good")
         names = {kind: arguments[f"{kind}s"] for kind in kinds if f"{kind}s" in arguments}
-        if any("nest" in parameter.kinds for parameter in points.parameters):
+        if any(not set(parameter.kinds) <= set(kinds) for parameter in points.parameters):
             policy = {key: value for key, value in points.at(0).items() if not key.kinds}
             names = names_of(economy_with(arguments, policy))
         for note in notes:

@@ -38,6 +38,7 @@ _NUMERIC_MEASURES = [
 _OUTCOMES = {
     "prices": ("price", "price"),
     "welfare": ("equivalent_variation", "equivalent_variation"),
+    "activity": ("activity", "activity"),
     "deciles": ("ev_share", "decile_ev_share"),
     "groups": ("ev_share", "group_ev_share"),
 }
@@ -69,6 +70,7 @@ class Study(_Tables):
             and `ev_share`, which is that of a whole life as a share of wealth.
         deciles: For each scenario, the rows of `Incidence.by_decile`.
         groups: For each scenario, the rows of `Incidence.by_group`; none if there are no groups.
+        activity: A row for each scenario and firm; none if there are no firms.
         quantiles: For a sample, the spread of each outcome. Otherwise None.
         indices: Sobol's indices, if they were asked for. Otherwise None.
         record: What `run.json` holds: the settings, the inputs' hashes and the versions.
@@ -84,6 +86,7 @@ class Study(_Tables):
 
     deciles: pd.DataFrame
     groups: pd.DataFrame
+    activity: pd.DataFrame
     record: dict[str, Any]
     quantiles: pd.DataFrame | None = None
     indices: pd.DataFrame | None = None
@@ -297,7 +300,7 @@ def _sobol(samples: Floats) -> Floats:
     """First-order and total indices by outcome and parameter, from Saltelli's samples."""
     from scipy.stats import sobol_indices
 
-    first, second, *mixed = samples.copy()  # SciPy centres them in index
+    first, second, *mixed = samples.copy()  # SciPy centres them in place
     with np.errstate(all="ignore"):
         found = sobol_indices(
             func={"f_A": first, "f_B": second, "f_AB": np.array(mixed)}, n=samples.shape[2]

@@ -7,9 +7,9 @@ import json
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Real
 from pathlib import Path
@@ -39,7 +39,7 @@ from tokeneq.studies.comparisons import BenchmarkCache
 from tokeneq.studies.points import span_of
 from tokeneq.time_limits import OutOfTime
 
-_GAINS = [name for name, table in TRACE.tables.items() if table.optional]  # who gains and who loses
+_GAINS = ("welfare", "deciles", "groups")
 _OF_A_SWITCH = ("trader", "good", "before", "after")
 _MOST_PAIRS_FOR_KINKS = 100  # above this they are too many to be of interest, at 25 solves each
 
@@ -54,7 +54,8 @@ class Trace:
         parameter: The name of the one that was varied.
         path: A row for each step: the parameter, `event`, `stable` and the headline figures.
         prices: A row for each step and good.
-        kinks: Who starts or stops trading a good at which step. None if that was not sought.
+        kinks: Who starts or stops trading a good at which step, and which `firm` opens or shuts.
+            None if that was not sought.
         ending: The `value` of the parameter at which the path ends, a `reason` and a `message`.
         critical_tax_rate: On a path of the tax rate, the proved one, or None.
         notes: What a reader must know before quoting the path.
@@ -63,6 +64,7 @@ class Trace:
             member, and `ev_share`, which is that as a share of wealth.
         deciles: For each step, the rows of `Incidence.by_decile`.
         groups: For each step, the rows of `Incidence.by_group`; none if there are no groups.
+        activity: A row for each step and firm; none if there are no firms.
 
     Examples:
         >>> import tokeneq
@@ -83,6 +85,7 @@ class Trace:
     welfare: pd.DataFrame
     deciles: pd.DataFrame
     groups: pd.DataFrame
+    activity: pd.DataFrame = field(default_factory=lambda: _empty("activity"))
 
     @property
     def folds(self) -> list[float]:
@@ -100,10 +103,11 @@ class Trace:
         """The folds, the end and the highest rate, in sentences."""
         folds = ", ".join(value_of(self.parameter, fold, 9) for fold in self.folds)
         kinks = "not looked for" if self.kinks is None else (self.path["event"] == "kink").sum()
+        of_firms = ", or a firm opens or shuts" * bool(len(self.activity))
         lines = [
             f"{len(self.path):,} equilibria as {self.parameter} varies, checked independently.",
             f"Folds, where the path turns back: {folds or 'none'}.",
-            f"Kinks, where a trader starts or stops trading a good: {kinks}.",
+            f"Kinks, where a trader starts or stops trading a good{of_firms}: {kinks}.",
             self.ending.message,
         ]
         if self.critical_tax_rate is not None:
@@ -130,8 +134,12 @@ class Trace:
         """
         folder, figures = Path(folder), TRACE.figure_files(figure_formats)
         frames = {name: one for name in TRACE.tables if (one := getattr(self, name)) is not None}
-        tables = {name: [one] for name, one in frames.items() if len(one) or name not in _GAINS}
-        earlier = replaceable_files(folder, format, figure_formats, "groups" in tables)
+        tables = {
+            name: [one]
+            for name, one in frames.items()
+            if len(one) or not TRACE.tables[name].optional
+        }
+        earlier = replaceable_files(folder, format, figure_formats, tables)
         with staged(folder) as scratch:
             names = [*write_tables(tables, scratch, format, TRACE.name), *figures]
             if figures:
@@ -171,8 +179,12 @@ class Trace:
         return html_tables("A path of equilibria", events, [*self.findings, *self.notes])
 
 
+def _empty(table: str) -> pd.DataFrame:
+    return saved.empty_table(TRACE.tables[table].headings)
+
+
 def replaceable_files(
-    folder: Path, format: str, figure_formats: Sequence[str], grouped: bool
+    folder: Path, format: str, figure_formats: Sequence[str], tables: Iterable[str]
 ) -> set[str]:
     """Those of an earlier trace. Refuses a folder in which other files would be replaced."""
     require_one_of("format", format, FORMATS)
@@ -181,7 +193,6 @@ def replaceable_files(
         record = json.loads((folder / TRACE.record).read_bytes())
         if record["command"] == "trace":
             earlier = {TRACE.record, *record["files"]} & TRACE.possible_files
-    tables = [name for name in TRACE.tables if grouped or name != "groups"]
     saved.refuse_to_replace(folder, TRACE.files(tables, format, figure_formats) - earlier, TRACE)
     return earlier
 
@@ -259,6 +270,7 @@ class _Row(NamedTuple):
 
     cells: dict[str, Any]
     prices: "pd.Series[float]"
+    activity: "pd.Series[float]"
     switches: tuple[dict[str, str], ...]
     notes: list[str]
     gains: dict[str, tuple[Any, Floats]]  # by table: the names of its rows, and its columns
@@ -282,7 +294,8 @@ def _rows(branch: TracedBranch, half: HalfBranch) -> list[_Row]:
         if measured.incidence is not None:
             columns = np.array([measured.incidence.gains, measured.ev_shares])
             gains["welfare"] = result.economy.traders, columns
-        rows.append(_Row(cells | totals | measured.cells, result.prices, switches, notes, gains))
+        cells |= totals | measured.cells
+        rows.append(_Row(cells, result.prices, result.activity, switches, notes, gains))
     return rows
 
 
@@ -317,7 +330,7 @@ def _traced(branch: TracedBranch, start: Any, find_kinks: bool) -> Trace:
             for step, row in zip(steps, rows, strict=True)
             for switch in row.switches
         ],
-        columns=["step", name, *dated, *_OF_A_SWITCH],
+        columns=["step", name, *dated, *_OF_A_SWITCH, *["firm"] * bool(economy.firms)],
     )
     one_rate = name == "tax_rate" and economy.good_table["tax_rate"].isna().all()
     return Trace(
@@ -330,6 +343,7 @@ def _traced(branch: TracedBranch, start: Any, find_kinks: bool) -> Trace:
         [*notes, *_on_jumps(name, half), *_on_branch_points(rows), *_notes_of(rows)],
         branch.span.logged,
         **{table: _gains_table(rows, table) for table in _GAINS},
+        activity=typed(pd.concat([row.activity for row in rows], keys=steps).reset_index()),
     )
 
 
@@ -416,9 +430,10 @@ def read_trace(folder: str | Path) -> Trace:
         warnings.warn(f"{folder}: {ending.message}", InputNote, stacklevel=3)
     steps, kinks = path["step"], None
     measured = steps[path[list(FURTHER_STUDY_COLUMNS)].notna().any(axis=1)]
-    gains = {table: saved.empty_table(TRACE.tables[table].headings) for table in _GAINS}
-    for table in filter(record["tables"].__contains__, _GAINS):
-        gains[table] = stored.long_frame(table, TRACE.tables[table].headings, measured)
+    gains = {table: _empty(table) for table in (*_GAINS, "activity")}
+    for table in filter(record["tables"].__contains__, gains):
+        keys = measured if table in _GAINS else steps
+        gains[table] = stored.long_frame(table, TRACE.tables[table].headings, keys)
     if "kinks" in record["tables"]:
         kinks = stored.long_frame("kinks", ["step", name], steps, every_key=False)
     prices = stored.long_frame("prices", TRACE.tables["prices"].headings, steps)

@@ -77,6 +77,8 @@ def sensitivity(out: Path | None, **given: Any) -> None:
     }
     if found.interest_rates.size:
         tables["interest_rate_derivatives"] = found.interest_rates
+    if found.activity.size:
+        tables["activity_derivatives"] = found.activity
     tables = {name: with_plain_columns(frame) for name, frame in tables.items()}
     _write(tables | {"kinks": found.kinks}, out)
     analyses.show_sensitivities(tables, found.kinks, result)

@@ -22,6 +22,7 @@ _FIGURES = {
     "gains": ("gains", "comparison", ()),
     "price-comparison": ("price_comparison", "comparison", ()),
     "trade-map": ("trade_map", "result", ()),
+    "firms": ("firms_figure", "result", ()),
     "period-paths": ("period_paths", "result", ()),
     "moves": ("moves", "result", ("goods",)),
     "clearing-curves": ("clearing_curves", "result", ("goods",)),

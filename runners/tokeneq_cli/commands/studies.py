@@ -149,6 +149,7 @@ def batch(path: Path, **given: Any) -> None:
 @_figure_formats
 def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) -> None:
     """Follow an equilibrium as one parameter varies, even where its path turns back."""
+    from tokeneq.io.saved import TRACE
     from tokeneq.studies.trace import replaceable_files
     from tokeneq_cli import terminal
     from tokeneq_cli.display import analyses
@@ -159,7 +160,8 @@ def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) ->
     figures = given.pop("figure_formats")
     economy = commands.read(_completed(given, name, span))
     if out is not None:
-        replaceable_files(out, format, figures, economy.groups is not None)
+        has = {"groups": economy.groups is not None, "activity": economy.firms}
+        replaceable_files(out, format, figures, [one for one in TRACE.tables if has.get(one, True)])
     settings = ("method", "kinks", "time_limit", "ipopt_options", "ipopt_executable")
     with terminal.activity() as show:
         traced = tokeneq.trace(

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tokeneq import Economy, Equilibrium
+from tokeneq.economy.firms import SIDES
 from tokeneq.economy.labelled import Axis
 from tokeneq.economy.schema import TRADERS
 from tokeneq.equilibrium.assumptions import unmet_assumption
@@ -27,7 +28,8 @@ _MOST_NAMES = 6
 def description(economy: Economy) -> str:
     periods, traders, goods = economy.shape
     market, policy = economy.markets[0], economy.policy
-    size = f"{counted(traders, 'trader')} and {counted(goods, 'good')}"
+    firms = f", {counted(economy.firm_count, 'firm')}" * bool(economy.firms)
+    size = f"{counted(traders, 'trader')}{firms} and {counted(goods, 'good')}"
     size += f" in {periods} periods" if economy.has_periods else ""
     size += ", repeated for ever" if economy.cycle else ""
     if economy.is_frictionless:
@@ -36,7 +38,13 @@ def description(economy: Economy) -> str:
     low, high = market.tax_rates.min(), market.tax_rates.max()
     rate = percent(low, 6, apart_from=high)
     rate += f" to {percent(high, 6, apart_from=low)}" * bool(high > low)
-    text = f"{size}. Tax of {rate} on {policy.tax_on}; {amount(market.tokens_issued)} tokens issued"
+    tax = f"Tax of {rate} on {policy.tax_on}"
+    if economy.firms is not None:
+        tax += ", by firms too" if policy.tax_firms else ", but not by firms"
+        tax = tax if market.tax_rates.any() else "No general tax"
+        own = sum(len(economy.firms.own_rates(side)) for side in SIDES)
+        tax += f"; firms have {counted(own, 'rate')} of their own" * bool(own)
+    text = f"{size}. {tax}; {amount(market.tokens_issued)} tokens issued"
     if not economy.is_dated:
         return f"{text}."
     issued, growth = np.array([one.tokens_issued for one in economy.markets]), policy.token_growth
@@ -59,6 +67,8 @@ def understood(economy: Economy, path: Path, labels: list[str]) -> None:
     say(f"  From: {', '.join(within.sub('', label) for label in labels)}")
     say(f"  Traders: {_first_names(traders)}")
     say(f"  Goods: {_first_names(goods)}")
+    if economy.firms is not None:
+        say(f"  Firms: {_first_names(economy.firms.axis)}")
     if economy.has_periods:
         last = f", ending with {periods.name(periods.size - 1)}" * (periods.size > _MOST_NAMES)
         say(f"  Periods, in order: {_first_names(periods)}{last}")
@@ -97,6 +107,7 @@ def assumptions(economy: Economy, stated: Mapping[str, Any]) -> list[str]:
         unless("trader_tokens", "equal tokens per member", money and traders > 1),
         unless("good_tax_rates", "one tax rate", taxed and goods > 1),
         unless("tax_on", "buyers pay the tax", taxed),
+        unless("tax_firms", "firms pay it too", taxed and economy.firms),
         of_traders("no discounting", left_out("discount"), economy.is_dated),
         unless("token_growth", "no token growth",
                money and economy.is_dated and stated.get("token_scale") is None),
@@ -157,9 +168,9 @@ def critical_rate(rate: float | None, digits: int = 5) -> str:
     if rate is None:
         return (
             "Critical tax rate: unknown. The rate at which tokens lose all value is computed only "
-            "for CES or Cobb-Douglas traders with one tax rate, without nests, subsistence needs "
-            "or transfers, and where no loans or saving link the periods. `tokeneq trace` can "
-            "raise the rate until this equilibrium ends."
+            "for CES or Cobb-Douglas traders with one tax rate, without firms, nests, subsistence "
+            "needs or transfers, and where no loans or saving link the periods. `tokeneq trace` "
+            "can raise the rate until this equilibrium ends."
         )
     if rate == 0:
         return "Critical tax rate: 0%. Too little is gained from trade for it to bear any tax."

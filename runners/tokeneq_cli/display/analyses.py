@@ -25,6 +25,7 @@ _SENSITIVITIES = {
     "price_elasticities": "Price elasticities: % change in price when the parameter is 1% larger",
     "welfare_elasticities": "Welfare elasticities: % change in utility when it is 1% larger",
     "interest_rate_derivatives": "Interest rate derivatives: change per unit of the parameter",
+    "activity_derivatives": "Activity derivatives: change per unit of the parameter",
 }
 _TABLE_HEAD = 4  # lines
 _LARGEST, _SMALLEST = 8, 3  # shares of spending that are shown
@@ -88,7 +89,7 @@ def show_sensitivities(
         )
         if len(kinks):
             notes.append(
-                "Warning: a trader is about to start or stop trading or hoarding, so these figures "
+                "Warning: someone is about to start or stop trading or hoarding, so these figures "
                 "hold in one direction only, or for very small changes. --full lists the kinks."
             )
         # What was read and assumed takes eight lines, and stays in sight if it can.
@@ -193,7 +194,8 @@ def show_trace(traced: "Trace") -> None:
     if traced.kinks is not None and len(traced.kinks):
         title = "Where traders start or stop buying or selling"
         lines = terminal.lines_left([*traced.findings, *notes]) - 2
-        answer(title, traced.kinks.set_index("step"), lines, digits=7)
+        title += ", or firms open or shut" * ("firm" in traced.kinks)
+        answer(title, traced.kinks.dropna(axis=1, how="all").set_index("step"), lines, digits=7)
         terminal.say()
     for line in traced.findings:
         is_failure = line == traced.ending.message and traced.ending.reason == "unfinished"

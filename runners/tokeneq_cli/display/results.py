@@ -27,7 +27,7 @@ from tokeneq_cli.tables import MOST_ROWS, answer, excerpt, table, with_plain_col
 
 _MOST_IN_FULL = 10  # traders
 _MOST_PAIRS_COMPARED = 1_000_000
-_LINES_FOR_MONEY, _LINES_FOR_PRICES = 10, 10
+_LINES_FOR_MONEY, _LINES_FOR_PRICES, _LINES_FOR_FIRMS = 10, 10, 8
 _LONGEST_LIST = 160  # characters in all the goods' names, beyond which only counts are shown
 _ON_STABILITY = (
     "Stable: prices return to this equilibrium after a small disturbance, if each rises with its "
@@ -88,6 +88,9 @@ def show_equilibrium(
     else:  # what was assumed stays in sight too
         beside = terminal.lines_left([*display.assumed(assumed), *opening, *closing])
         lines = min(lines, max(beside, _LINES_FOR_PRICES))
+    if economy.firms is not None:
+        shown = _show_firms(result, max(lines // 2, _LINES_FOR_FIRMS), digits)
+        lines = max(lines - shown, _LINES_FOR_FIRMS)
     _show_prices(result, lines, digits)
     terminal.say_each(closing)
 
@@ -111,7 +114,8 @@ def show_several(found: Equilibria, digits: int) -> None:
         frame = found.prices.T.add_prefix("equilibrium ").rename_axis(found[0].prices.index.names)
     else:
         terminal.say_each(terminal.offer("all prices, and what stability and the index mean"))
-        parts = [found.table[["stable", "index"]], with_plain_columns(found.prices)]
+        local = found.table[[] if found[0].economy.firms else ["stable", "index"]]
+        parts = [local, with_plain_columns(found.prices)]
         frame = pd.concat(parts, axis=1).rename_axis(columns="good")
     answer(title, frame, terminal.lines_left(closing), digits)
     terminal.say_each(closing)
@@ -125,6 +129,16 @@ def show_demand(chosen: tokeneq.Allocation) -> None:
         issued = sum(market.tokens_issued for market in economy.markets)
         taken = tabular(chosen.tax_revenue)
         closing.append(f"The tax would take back {taken} of {amount(issued)} tokens.")
+    if economy.firms is not None:
+        gaining = chosen.firms.index[chosen.firms["margin"] > TOLERANCE].unique("firm")
+        closing.append(
+            "Firms are shown idle. At these prices "
+            + (
+                f"{listed(gaining)} would make a profit."
+                if len(gaining)
+                else "none makes a profit."
+            )
+        )
     if (debtors := sheets.index[sheets["final"] < 0].unique("trader")).size:
         closing.append(
             f"At these prices {listed(debtors)} cannot pay the poll tax, even by selling "
@@ -159,6 +173,16 @@ def _show_prices(result: tokeneq.Equilibrium, lines: int, digits: int) -> None:
     low, middle, high = (tabular(float(one), digits) for one in prices.quantile([0, 0.5, 1]))
     span = f"Lowest {low}, median {middle}, highest {high}; --full lists all."
     answer(_price_title(economy), frame, lines, digits, span)
+
+
+def _show_firms(result: tokeneq.Equilibrium, lines: int, digits: int) -> int:
+    """Returns the lines that it takes."""
+    firms = result.firms.drop(columns="profit")
+    firms["margin"] = firms["margin"].where(firms["activity"] == 0)
+    firms = firms.loc[:, firms.fillna(0).any() | (firms.columns == "activity")]
+    title = "Firms" + " (an idle one's margin is its loss on a unit)" * ("margin" in firms)
+    answer(title, firms, lines, digits)
+    return min(lines, len(firms) + 4)
 
 
 def _price_title(economy: tokeneq.Economy) -> str:

@@ -45,7 +45,7 @@ ON_GAINS = (
 _OF_A_TRADER = ["ev_share", "equivalent_variation", "wealth", "members", "group"]
 _OF_A_CLASS = ["ev_share", "share_gaining", "share_losing", "wealth", "members"]
 _ALONG_A_ROW = "Compare along a row only: traders' scales differ."
-_IN_TOTAL = "In each good's own units, summed over all members."
+_IN_TOTAL = "In each good's own units, summed over all members and any firms."
 _OF_A_SOLVE = ["method", "solver", "iterations", "seconds", "max_residual", "notes"]
 _OF_ONE_EQUILIBRIUM = ["relative_prices", "price_level", "trade_volume", "tax_revenue"]
 
@@ -109,7 +109,8 @@ def _require_whole(saved: SavedResult) -> None:
 def _described(summary: dict[str, Any]) -> str:
     """The summary has the policy, but not the rates and tokens of single goods and traders."""
     size, policy = summary["size"], summary["policy"]
-    text = f"{counted(size['traders'], 'trader')} and {counted(size['goods'], 'good')}"
+    firms = f", {counted(size['firms'], 'firm')}" if "firms" in size else ""
+    text = f"{counted(size['traders'], 'trader')}{firms} and {counted(size['goods'], 'good')}"
     text += f" in {size['periods']:,} periods" * (size["periods"] > 1)
     text += ", repeated for ever" * (policy.get("horizon") == "endless")
     if policy["tax_rate"]:
@@ -121,7 +122,7 @@ def _described(summary: dict[str, Any]) -> str:
 def _page_of_equilibrium(
     facts: Facts, title: str, description: str, caveats: Sequence[str] = ()
 ) -> Page:
-    evidence = _who_gains, _prices, _trade, _money, _welfare
+    evidence = _who_gains, _prices, _trade, _firms, _money, _welfare
     return Page(
         title,
         description,
@@ -206,7 +207,8 @@ def _price_figures(facts: Facts) -> Iterator[Drawing]:
     if facts.comparison is not None:
         caption = "How far each price lies from its Walrasian price, at the same price level."
         yield caption, partial(plots.price_comparison, facts.comparison)
-    if (result := facts.result) is not None and result.economy.shape[::2] == (1, 2):
+    result = facts.result
+    if result is not None and result.economy.shape[::2] == (1, 2) and not result.economy.firms:
         caption = "The prices at which each market clears. At the equilibrium, all of them do."
         yield caption, partial(plots.clearing_curves, result)
 
@@ -235,9 +237,29 @@ def _trade_figures(facts: Facts) -> Iterator[Drawing]:
     if result.economy.shape[::2] == (1, 2):
         caption = "Each trader's move from what they own to what they end with."
         yield caption, partial(plots.moves, result)
-    if result.economy.shape == (1, 2, 2):
+    if result.economy.shape == (1, 2, 2) and not result.economy.firms:
         caption = "The equilibrium in the Edgeworth box."
         yield caption, partial(plots.edgeworth_solution, result.economy, result)
+
+
+def _firms(facts: Facts) -> Section:
+    if (firms := facts.tables.get("firms")) is None:
+        return Section("", [])
+    figures: list[Drawing] = []
+    if facts.result is not None:
+        figures = [("Where each firm's sales go.", partial(plots.firms_figure, facts.result))]
+    remark = (
+        "Activity is the multiple of its stated quantities at which a firm runs. The margin is its "
+        "profit on a unit of activity: 0 if it runs, and a loss if it is idle."
+    )
+    blocks: list[Block | None] = [
+        figures,
+        table("Accounts by firm", firms.drop(columns="profit"), remark),
+    ]
+    if (trades := facts.tables.get("firm_trades")) is not None:
+        trades = trades.set_index(list(trades.columns[:-2]))
+        blocks.append(table("What each firm buys and sells", trades, extremes=False))
+    return Section("Firms", blocks)
 
 
 def _money(facts: Facts) -> Section:

@@ -67,6 +67,8 @@ class Facts:
         }
         if economy.is_dated:
             tables["periods"] = result.periods
+        if economy.firms is not None:
+            tables |= {"firms": result.firms, "firm_trades": result.firm_trades}
         if result.outcome.trades.size <= MOST_ROWS:
             tables["allocation"] = _allocation_of(result.allocation)
         if comparison is not None:
@@ -83,7 +85,15 @@ class Facts:
     def of_saved(cls, saved: SavedResult) -> "Facts":
         size = saved.summary["size"]
         rows = size["periods"] * size["traders"] * size["goods"]
-        whole = {"balance_sheets", "welfare", "periods", "deciles", "groups"}
+        whole = {
+            "balance_sheets",
+            "welfare",
+            "periods",
+            "deciles",
+            "groups",
+            "firms",
+            "firm_trades",
+        }
         tables = {name: getattr(saved, name) for name in whole.intersection(saved.tables)}
         if "prices" in saved.tables:
             tables["goods"] = saved.prices.to_frame()
@@ -173,6 +183,7 @@ def findings(facts: Facts) -> list[Finding]:
         Finding("Who gains and loses", _on_gains(facts)),
         Finding("Prices", _on_prices(facts)),
         Finding("Trade", _on_trade(facts)),
+        Finding("Firms", _on_firms(facts)),
         Finding("The tax", _on_tax(facts)),
         Finding("Over time", _on_time(facts)),
         Finding("Is it unique?", _on_uniqueness(facts)),
@@ -302,6 +313,25 @@ def _on_idle_traders(facts: Facts) -> str:
     return f"{verb(idle, 'Traders', 'Trader')} {some_of(idle)} {verb(idle, 'trade')} nothing."
 
 
+def _on_firms(facts: Facts) -> str:
+    if (firms := facts.tables.get("firms")) is None:
+        return ""
+    by_firm = firms.groupby("firm", sort=False)[["activity", "sales"]].sum()
+    idle, sales = by_firm.index[by_firm["activity"] == 0], by_firm["sales"]
+    if not sales.any():
+        return "No firm sells anything."
+    running = "Every firm runs"
+    if len(idle):
+        running = f"{some_of(idle)} {verb(idle, 'stay')} idle, and the others run"
+    largest = holders(sales, sales.max())
+    return sentences(
+        f"{running}, at no profit.",
+        f"The largest {verb(largest, 'are', 'is')} {some_of(largest)}, with "
+        f"{share(sales.max() / sales.sum())} of firms' sales{' each' * (len(largest) > 1)}."
+        * (len(sales) - len(idle) > 1),
+    )
+
+
 def _on_tax(facts: Facts) -> str:
     if not facts.has_tokens:
         return ""
@@ -408,18 +438,22 @@ def _on_uniqueness(facts: Facts) -> str:
 
 
 def _by_good(result: Equilibrium, comparison: Comparison | None) -> pd.DataFrame:
-    """Quantities are totals over all members."""
-    supplies = [market.supply for market in result.economy.markets]
+    """Quantities are totals over all members and firms."""
+    supplies = [market.supply for market in result.economy.markets] + result.of_firms.sold.sum(1)
     goods = result.prices.to_frame()
-    goods["supply"], goods["traded"] = result.by_good(supplies, ""), result.quantities_traded
+    goods["supply"], goods["traded"] = result.by_good(supplies, ""), _traded(result)
     goods["share_traded"] = _ratio(goods["traded"], goods["supply"])
     if comparison is not None:
         goods["walrasian_price"] = comparison.walrasian_prices
         goods["price_change"] = _change(goods["price"], goods["walrasian_price"])
-        traded = comparison.walrasian.quantities_traded
+        traded = _traded(comparison.walrasian)
         goods["walrasian_traded"] = traded.where(traded > 1e-12 * goods["supply"], 0.0)
         goods["trade_change"] = _change(goods["traded"], goods["walrasian_traded"])
     return goods.join(_chief_traders(result))
+
+
+def _traded(result: Equilibrium) -> "pd.Series[float]":
+    return result.by_good(result.bought + result.of_firms.bought.sum(axis=1), "")
 
 
 def _ratio(part: "pd.Series[float]", whole: "pd.Series[float]") -> "pd.Series[float]":

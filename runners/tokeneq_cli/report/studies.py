@@ -391,9 +391,12 @@ def _on_kinks(trace: "Trace", points: PointTable) -> str:
     for kink in trace.kinks.head(_MOST_TOLD).to_dict("records"):
         pairs = (("stops", kink["before"]), ("starts", kink["after"]))
         change = " and ".join(f"{way} {_CHANGES[side]}" for way, side in pairs if side in _CHANGES)
-        good = named((kink["period"], kink["good"]) if "period" in kink else kink["good"])
-        value = points.value(trace.parameter, kink[trace.parameter])
-        told.append(f"At {value}, {named(kink['trader'])} {change} {good}.")
+        subject = kink["firm" if (of_firm := not pd.isna(kink.get("firm"))) else "good"]
+        subject = named((kink["period"], subject) if "period" in kink else subject)
+        what = f"{named(kink['trader'])} {change} {subject}"
+        if of_firm:
+            what = f"firm {subject} {'opens' if kink['after'] == 'runs' else 'shuts'}"
+        told.append(f"At {points.value(trace.parameter, kink[trace.parameter])}, {what}.")
     more = len(trace.kinks) - len(told)
     return sentences(
         *told, f"{counted(more, 'more change')} follow{'s' * (more == 1)}." * bool(more)
@@ -407,7 +410,7 @@ def _events(trace: "Trace", points: PointTable) -> Section:
     kinks = None if trace.kinks is None else trace.kinks.set_index("step")
     if kinks is not None:
         words = kinks.columns.drop(name)
-        kinks[words] = kinks[words].map(isolated)
+        kinks[words] = kinks[words].map(isolated, na_action="ignore")
     return Section(
         "Folds, ends and changes of side",
         [

@@ -70,8 +70,9 @@ def highest_tax_rate(
             if trials and rate > 0.1:
                 break  # equilibria have ended, and failures are slow
     if failure is not None and not trials:
-        # What rules out the lowest rate rules out all, unless someone needs tokens to be dearer.
-        if not (economy.stated_money[1].any() or economy.has_subsistence):
+        # What rules out the lowest rate rules out all, unless someone needs tokens to be dearer,
+        # or the rate must pay for subsidies.
+        if not (economy.stated_money[1].any() or economy.has_subsistence or economy.firms):
             refuse_if_evident(lowest := economy.replace(tax_rate=_LOWEST_RATE))
             refuse_if_tax_too_high(lowest)
         raise EquilibriumNotFound(

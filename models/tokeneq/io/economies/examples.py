@@ -51,7 +51,7 @@ def example(name: str) -> Economy:
 
 def copy_example(name: str, folder: Path) -> None:
     source = _folder_of(name)
-    refuse_to_overwrite_economy(folder)
+    refuse_to_overwrite_economy(folder, (source / "firm_inputs.csv").exists())
     with staged(folder) as scratch:
         copies = [shutil.copyfile(file, scratch / file.name) for file in source.glob("*.csv")]
         for copy in copies:  # only now, as half an economy would be read as a whole one

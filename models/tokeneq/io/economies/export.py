@@ -7,6 +7,7 @@ from pyomo.environ import Constraint, Var, value  # this import also registers t
 from pyomo.mpec import Complementarity
 
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.labelled import Axis
 from tokeneq.errors import InputError
 from tokeneq.formulation.penalty import penalty_form
 from tokeneq.io.tables.writing import staged
@@ -54,9 +55,13 @@ def export_model(economy: Economy, path: str | Path, formulation: str = "compact
 
 def _as_nonlinear_program(economy: Economy, formulation: str) -> Any:
     # Names go into other programs' source text, so plain ones stand in for the user's.
-    assembly = open_assembly(
-        economy.replace(periods=None, traders=None, goods=None), formulation, None
+    firms = economy.firms and economy.firms.by_position(economy.axes[2])
+    good = economy.markets[0].numeraire
+    numeraire = None if good is None else Axis("good", economy.shape[2]).name(good)
+    plain = economy.replace(
+        periods=None, traders=None, goods=None, firms=firms, numeraire=numeraire
     )
+    assembly = open_assembly(plain, formulation, None)
     model = assembly.model
     prices = [price for period in assembly.periods for price in period.block.price.values()]
     numbers = range(1, len(prices) + 1)

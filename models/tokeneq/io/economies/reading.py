@@ -6,16 +6,20 @@ to, and puts all of them together as the arguments of `Economy`.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.firms import SIDES, Firms
 from tokeneq.economy.names import keyword
 from tokeneq.economy.parameters import economy_from
-from tokeneq.economy.schema import BY_ARGUMENT, NAMED_TABLES, POLICY, Field
+from tokeneq.economy.schema import BY_ARGUMENT, NAMED_TABLES, POLICY, Field, fields_of, with_firms
 from tokeneq.errors import InputError, listed, require_one_of
+from tokeneq.io.economies.firms import read_firms, read_side
 from tokeneq.io.economies.literal import LITERAL_TABLES, is_written_by_us
 from tokeneq.io.economies.matrices import Matrix, read_matrix
 from tokeneq.io.economies.schema import (
@@ -63,6 +67,10 @@ def read_economy(
     otherwise; a wide table with an unknown first heading is refused. `group` can stand beside wide
     endowments only if it holds words. Footnotes are up to 50 last rows that begin with `Source:`,
     `Note:` or `*`, or hold only a sentence.
+
+    Firms. `firms` and `firm_nests` are read only beside `firm_inputs` or `firm_outputs`. In those,
+    `activity`, `industry`, `sector` and `producer` may stand for `firm`, and a wide table may have
+    a column for each firm. Wide preferences may then leave out the goods that nobody wants.
 
     Periods. `Nov`, `Dec`, `Jan` keep the file's order, as they may cross a new year. If dates such
     as `01/02/2020` can be ordered in two ways, the file's order must be one of them.
@@ -144,7 +152,11 @@ class EconomyTables:
         self._labels = {name: self.tables[name].label for name in known if name in self.tables}
         as_saved = not (layout.roles() or layout.transpose) and is_written_by_us(self.tables)
         for name, table in self.tables.items():
-            table.literal = (literal or as_saved) and name not in ("subsistence", "nests")
+            table.literal = (literal or as_saved) and name not in (
+                "subsistence",
+                "nests",
+                "firm_nests",
+            )
         goods, names = goods_named_elsewhere(self.tables), names_listed(self.tables)
         self._policy = self._read("policy", lambda table: read_policy(table, decimal)) or {}
         order = self._policy.pop(PERIOD_ORDER, None)
@@ -157,6 +169,30 @@ class EconomyTables:
             self._clues.names = self.endowments.names
             self._clues.goods = set(map(keyword, self.endowments.names["good"]))
         self._pass_over_other_weights()
+        self._of_firms = self._firm_tables()
+
+    def _firm_tables(self) -> dict[str, Any]:
+        """The arguments of `Firms` that name goods. Other tables may then use those names too."""
+        present = [side for side in SIDES if f"firm_{side}s" in self._labels]
+        if not present or self.endowments is None:
+            return {}
+        if len(present) < len(SIDES):
+            [lacking] = set(SIDES) - set(present)
+            self.faults.append(
+                f"{self._labels[f'firm_{present[0]}s']} states firms, but there is no table "
+                f"firm_{lacking}s. Every firm needs an input and an output."
+            )
+        tables: dict[str, Any] = {}
+        for side in present:
+            reader = partial(read_side, side=side, clues=self._clues)
+            if (frames := self._read(f"firm_{side}s", reader)) is None:
+                raise InputError(self.faults)  # every good that it names would seem misspelt
+            tables |= frames
+        goods, values = pd.Index(self._clues.known("good")), self.endowments.values
+        values = np.pad(values, [(0, 0), (0, 0), (0, len(goods) - values.shape[2])])
+        names = self.endowments.names | {"good": goods}
+        self.endowments = self.endowments._replace(values=values, names=names)
+        return tables
 
     @property
     def labels(self) -> list[str]:
@@ -184,7 +220,8 @@ class EconomyTables:
             self.faults += table.faults
 
     def _matrix(self, name: str) -> Matrix | None:
-        every_good = name != "subsistence"  # few goods are necessities
+        # Few goods are necessities, and traders need not name what only firms use.
+        every_good = name != "subsistence" and "firm_inputs" not in self._labels
         if matrix := self._read(name, lambda table: read_matrix(table, self._clues, every_good)):
             self._add(name, matrix.settings)
         return matrix
@@ -221,18 +258,17 @@ class EconomyTables:
             return self._read("subsistence", lambda table: read_common_needs(table, self._clues))
         return self.frame("subsistence")
 
-    def _nests(self) -> pd.DataFrame | None:
-        of_goods = self._settings.get("nest", pd.Series())
-        rows = self._read(
-            "nests", lambda table: read_nests(table, self._clues, of_goods.unique().tolist())
-        )
-        stated = self._settings.get("nest_elasticity", pd.Series()).index
+    def _nests(self, prefix: str, owner: str) -> pd.DataFrame | None:
+        of_goods = self._settings.get(f"{prefix}nest", pd.Series())
+        named = of_goods.unique().tolist()
+        rows = self._read(f"{prefix}nests", lambda one: read_nests(one, self._clues, named, owner))
+        stated = self._settings.get(f"{prefix}nest_elasticity", pd.Series()).index
         described = {
             *of_goods[of_goods.index.isin(stated)],
             *(() if rows is None else rows["nest"]),
         }
         if "NA" in of_goods.tolist() and "NA" not in described:  # R's word for an empty cell
-            self._settings["nest"] = of_goods[of_goods != "NA"]
+            self._settings[f"{prefix}nest"] = of_goods[of_goods != "NA"]
         return rows
 
     def arguments(self) -> dict[str, Any]:
@@ -240,10 +276,15 @@ class EconomyTables:
         weights, needs = self.frame("preferences"), self._subsistence()
         for name, kind in NAMED_TABLES.items():
             fields = {key: field for key, field in SETTINGS.items() if field.table == name}
+            if self._of_firms and kind == "good":
+                fields = {key: with_firms(field) for key, field in fields_of(name).items()}
             self._add(name, self.named(name, kind, fields))
-        later: dict[str, Any] = {"subsistence": needs, "nests": self._nests()}
+        later: dict[str, Any] = {"subsistence": needs, "nests": self._nests("", "trader")}
+        later["firm_nests"] = self._nests("firm_", "firm")
+        by_firm = self._read("firms", lambda table: read_firms(table, self._clues)) or {}
         if self.faults or self.endowments is None:
             raise InputError(self.faults)
+        later["firms"] = Firms(**self._of_firms, **by_firm) if self._of_firms else None
         names = {f"{kind}s": index for kind, index in self.endowments.names.items()}
         values = {"endowments": self.endowments.values, "weights": weights}
         values |= {name: table for name, table in later.items() if table is not None}

@@ -10,13 +10,18 @@ from typing import Any
 import pandas as pd
 
 from tokeneq.economy.names import keyword
-from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES
+from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES, POLICY
 from tokeneq.errors import InputError, listed, suggestion
+from tokeneq.io.tables.sources import FIRM_TABLES
 from tokeneq.io.tables.table import Table
 
-ECONOMY_TABLES = ("endowments", "preferences", "subsistence", *NAMED_TABLES, "nests", "policy")
-# By heading, the settings that may stand beside the endowments too. There, `size` is a good.
-SETTINGS = {field.name: field for field in COLUMNS if field.name != "size"}
+EXCHANGE_TABLES = ("endowments", "preferences", "subsistence", *NAMED_TABLES, "nests", "policy")
+ECONOMY_TABLES = (*EXCHANGE_TABLES, *FIRM_TABLES)
+# Beside the endowments these are goods, as they were before they had another meaning.
+_LATER = ("size", "firm_nest", "tax_firms")
+# By heading, the settings that may stand beside the endowments too.
+SETTINGS = {field.name: field for field in COLUMNS if field.name not in _LATER}
+POLICY_HEADINGS = {name: field for name, field in POLICY.items() if name not in _LATER}
 # Those whose heading says what they are. A column `group` may as well name the traders or goods.
 ATTRIBUTES = {name: field for name, field in SETTINGS.items() if name != "group"}
 PERIOD_ORDER = "period_order"  # in the policy table, though it is about reading

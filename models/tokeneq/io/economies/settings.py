@@ -30,7 +30,6 @@ _HOLDING_NAMES = {name for name, field in _POLICY_FIELDS.items() if field.is_nam
 _OVER_NAMES = ("parameter", "parameters", "param", "setting", "name", "key", "option", "variable")
 _OVER_VALUES = ("", "0", "x", "values", "setting")
 
-_NEST_COLUMNS = ("nest", "parent", "elasticity", "trader")
 _NEST_HEADINGS = {
     "nest_name": "nest", "nests": "nest", "parent_nest": "parent", "nest_elasticity": "elasticity",
     "elasticity_of_substitution": "elasticity", "sigma": "elasticity",
@@ -265,15 +264,15 @@ def _policy_columns(table: Table) -> tuple[Table, Column, Column]:
     return table, names, values
 
 
-def read_nests(table: Table, clues: Clues, of_goods: Collection[str]) -> pd.DataFrame:
-    """Economy's `nests`. `of_goods` are the nests that the goods name, whose spelling is kept."""
+def read_nests(table: Table, clues: Clues, of_goods: Collection[str], owner: str) -> pd.DataFrame:
+    """Those of each `owner`, trader or firm. The spelling `of_goods` is kept."""
     table = _upright(table, "nest", ("parent", "elasticity"))
-    columns, known = _nest_columns(table, clues), [name for name in of_goods if name != "NA"]
+    columns, known = _nest_columns(table, clues, owner), [name for name in of_goods if name != "NA"]
     nests = _nests_in(columns["nest"], known)
     for row in first_few(pd.isna(nests)):
         table.fault("the nest has no name.", row, columns["nest"])
     rows = pd.DataFrame(
-        {"nest": nests, "parent": None, "elasticity": np.nan, "trader": None}, dtype=object
+        {"nest": nests, "parent": None, "elasticity": np.nan, owner: None}, dtype=object
     )
     if column := columns.get("parent"):
         parents = _nests_in(column if "NA" in known else column.without_na(), names := list(known))
@@ -288,16 +287,16 @@ def read_nests(table: Table, clues: Clues, of_goods: Collection[str]) -> pd.Data
         for row in first_few(values < 0):
             message = f"an elasticity is 0 (fixed proportions) or more, not {values[row]:g}."
             table.fault(message, row, column)
-    if column := columns.get("trader"):
-        rows["trader"] = pd.Series(_traders_in(table, column, clues), dtype=object)
-    _refuse_repeated_nests(table, rows)
+    if column := columns.get(owner):
+        rows[owner] = pd.Series(_owners_in(table, column, clues, owner), dtype=object)
+    _refuse_repeated_nests(table, rows, owner)
     return rows
 
 
-def _nest_columns(table: Table, clues: Clues) -> dict[str, Column]:
+def _nest_columns(table: Table, clues: Clues, owner: str) -> dict[str, Column]:
     for place, column in enumerate(table.columns):
         if clues.roles.get(column.key, kind_of(column.heading)) == "trader":
-            table.columns[place] = column.headed("trader")
+            table.columns[place] = column.headed(owner)
         elif column.key in _NEST_HEADINGS:
             table.columns[place] = column.headed(_NEST_HEADINGS[column.key])
     first = table.columns[0]
@@ -306,9 +305,8 @@ def _nest_columns(table: Table, clues: Clues) -> dict[str, Column]:
             table.columns[0] = first.headed("nest")
     elif first.is_unnamed or shapes.counts_rows(first):
         del table.columns[0]
-    columns = _by_heading(table, "nest", _NEST_COLUMNS) | (
-        {"nest": first} if table.is_turned else {}
-    )
+    columns = _by_heading(table, "nest", ("nest", "parent", "elasticity", owner))
+    columns |= {"nest": first} if table.is_turned else {}
     if "nest" not in columns:
         table.refuse("the column 'nest' is missing. The header is nest,parent,elasticity.")
     return columns
@@ -324,14 +322,14 @@ def _nests_in(column: Column, known: list[str]) -> list[str | None]:
     return [names[code] for code in column.codes.tolist()]
 
 
-def _traders_in(table: Table, column: Column, clues: Clues) -> list[str | None]:
+def _owners_in(table: Table, column: Column, clues: Clues, owner: str) -> list[str | None]:
     """By row. R writes NA where there is no trader, but that is also the code of Namibia."""
     cells = set(column.distinct.to_pylist())
-    if "NA" not in clues.known("trader"):
+    if "NA" not in clues.known(owner):
         column = column.without_na()
     elif "NA" in cells and "" not in cells:
         table.refuse(
-            "'NA' may be the trader of that name, or mean all traders. Give each nest a row in "
+            f"'NA' may be the {owner} of that name, or mean all {owner}s. Give each nest a row in "
             "which this cell is empty.",
             column,
         )
@@ -339,23 +337,23 @@ def _traders_in(table: Table, column: Column, clues: Clues) -> list[str | None]:
     traders = np.full(len(table), None, dtype=object)
     if rows.size:
         part = table.take(rows, [column])
-        labels = labels_in(part, "trader", part.columns[0])
+        labels = labels_in(part, owner, part.columns[0])
         labels = labels if clues.names is None else matched(part, labels, clues.names)
         traders[rows] = labels.names.to_numpy()[labels.codes]
     return list(traders)
 
 
-def _refuse_repeated_nests(table: Table, rows: pd.DataFrame) -> None:
-    by_owner = rows.groupby(["nest", "trader"], dropna=False, sort=False)
+def _refuse_repeated_nests(table: Table, rows: pd.DataFrame, owner: str) -> None:
+    by_owner = rows.groupby(["nest", owner], dropna=False, sort=False)
     groups = by_owner.ngroup().to_numpy().astype(np.intp)
     for row in first_few(repeated(groups) & rows["nest"].notna().to_numpy()):
-        nest, trader = rows["nest"][row], rows["trader"][row]
+        nest, name = rows["nest"][row], rows[owner][row]
         first = table.row_numbers[(groups == groups[row]).argmax()]
-        whose = "" if trader is None else f" for trader {trader!r}"
+        whose = "" if name is None else f" for {owner} {name!r}"
         table.fault(
             f"the nest {nest!r} is given twice{whose}, first in row {first}. A nest has one "
-            "parent and one elasticity. To give one trader a different elasticity, add a column "
-            "trader.",
+            f"parent and one elasticity. To give one {owner} a different elasticity, add a column "
+            f"{owner}.",
             row,
         )
 

@@ -33,9 +33,9 @@ import pyarrow.compute as pc
 
 from tokeneq.economy.names import CALENDAR_UNITS, is_identifier, keyword, kind_of, word_of
 from tokeneq.economy.period_names import SEASONS, is_year, readings_of
-from tokeneq.economy.schema import KINDS, POLICY, TRADERS
+from tokeneq.economy.schema import KINDS, TRADERS
 from tokeneq.errors import listed, suggestion
-from tokeneq.io.economies.schema import ATTRIBUTES, VALUE_HEADINGS, Clues
+from tokeneq.io.economies.schema import ATTRIBUTES, POLICY_HEADINGS, VALUE_HEADINGS, Clues
 from tokeneq.io.tables.labels import cell_numbers, repeated
 from tokeneq.io.tables.table import Column, Table, all_match, any_match, holds_words
 
@@ -520,13 +520,17 @@ def _is_remark(table: Table, column: Column, across: str | None) -> bool:
         return False
     if holds_utilities(column):
         table.refuse("this seems to hold utility functions. If so, head it utility.", column)
-    return column.key not in ATTRIBUTES and column.key not in POLICY
+    return column.key not in ATTRIBUTES and column.key not in POLICY_HEADINGS
 
 
 def _doubt(table: Table, column: Column, across: str | None, is_first: bool) -> None:
     """A column is about to be read as quantities. Its heading may say that it is something else."""
-    if column.key in POLICY or column.key in ATTRIBUTES:
-        homes = [known[column.key].table for known in (ATTRIBUTES, POLICY) if column.key in known]
+    if column.key in POLICY_HEADINGS or column.key in ATTRIBUTES:
+        homes = [
+            known[column.key].table
+            for known in (ATTRIBUTES, POLICY_HEADINGS)
+            if column.key in known
+        ]
         message = f"as a setting, this belongs in the {' or the '.join(homes)} table."
         table.refuse(f"{message} {_if_a_good(column) if across else ''}".strip(), column)
     elif across and _NUMBER_OF_MEMBERS.fullmatch(column.key):
@@ -641,7 +645,7 @@ def _differ(own: Column, other: Column) -> bool:
 def is_reserved(heading: str) -> bool:
     """Whether a good of this name could be taken for something else, at the head of a column."""
     key = keyword(heading)
-    if key in ATTRIBUTES or key in POLICY or key in VALUE_HEADINGS or _near_miss(key):
+    if key in ATTRIBUTES or key in POLICY_HEADINGS or key in VALUE_HEADINGS or _near_miss(key):
         return True
     if _NUMBER_OF_MEMBERS.fullmatch(key) or key in _CODES:
         return True

@@ -32,7 +32,7 @@ from tokeneq.errors import InputError, InputNote, listed, require_one_of, sugges
 from tokeneq.io.economies import shapes
 from tokeneq.io.economies.matrices import Matrix
 from tokeneq.io.economies.reading import EconomyTables
-from tokeneq.io.economies.schema import ATTRIBUTES, ECONOMY_TABLES, LAYOUT, Layout, layout_of
+from tokeneq.io.economies.schema import ATTRIBUTES, EXCHANGE_TABLES, LAYOUT, Layout, layout_of
 from tokeneq.io.economies.settings import Settings, read_settings
 from tokeneq.io.tables.labels import labels_in, matched
 from tokeneq.io.tables.numbers import Numbers
@@ -65,7 +65,7 @@ _PLACES = ("region", "state", "province", "district", "county", "village")
 _JOINT = "_"  # between the parts of a name: a spreadsheet would make a date of 1-2 or 1/2
 
 _MAIN_TABLES = ("spending", "endowments", "holdings")  # the first that is there gives the names
-_TABLES = tuple(dict.fromkeys([*_MAIN_TABLES, *ECONOMY_TABLES, "prices"]))
+_TABLES = tuple(dict.fromkeys([*_MAIN_TABLES, *EXCHANGE_TABLES, "prices"]))
 _ADVICE = {  # to follow the first fault of each kind
     "is negative;": ON_NEGATIVES,
     r"'(\d+ ?[-–] ?\d+|\d+\+|<\d+)' is not a": (

@@ -15,7 +15,7 @@ from tokeneq.economy.period_names import TimeOrder, time_order
 from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES, POLICY, fields_of
 from tokeneq.economy.utilities import is_built_in
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.economies.schema import ECONOMY_TABLES, PERIOD_ORDER
+from tokeneq.io.economies.schema import ECONOMY_TABLES, EXCHANGE_TABLES, PERIOD_ORDER
 from tokeneq.io.economies.shapes import is_reserved
 from tokeneq.io.tables import table as limits
 from tokeneq.io.tables.numbers import rate_as_text
@@ -23,7 +23,13 @@ from tokeneq.io.tables.sources import table_name
 from tokeneq.io.tables.table import Column
 from tokeneq.io.tables.writing import Blocks, staged, write_tables
 
-_HOLDING_NAMES = [*KINDS, *(field.name for field in COLUMNS if field.is_name), "parent", "value"]
+_HOLDING_NAMES = [
+    *KINDS,
+    "firm",
+    *(field.name for field in COLUMNS if field.is_name),
+    "parent",
+    "value",
+]
 
 
 def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> None:
@@ -51,7 +57,7 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
     require_one_of("format", format, ("csv", "parquet"))
     folder = Path(folder)
     _refuse_code(economy)
-    refuse_to_overwrite_economy(folder)
+    refuse_to_overwrite_economy(folder, economy.firms is not None)
     tables: dict[str, Blocks] = {
         "endowments": _matrix_blocks(economy, economy.endowments, "quantity"),
         "preferences": _matrix_blocks(economy, economy.weights, "weight"),
@@ -59,8 +65,15 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
     }
     if economy.has_subsistence:
         tables["subsistence"] = _matrix_blocks(economy, economy.subsistence, "quantity")
-    if len(nests := economy.nest_table):
-        tables["nests"] = [nests if nests["trader"].notna().any() else nests.drop(columns="trader")]
+    for name, nests in (("nests", economy.nest_table), ("firm_nests", economy.firm_nest_table)):
+        if len(nests):  # its last column names the traders or firms that have their own
+            tables[name] = [nests if nests.iloc[:, -1].notna().any() else nests.iloc[:, :-1]]
+    if (firms := economy.firms) is not None:
+        tables["firm_inputs"], tables["firm_outputs"] = (
+            [_side(firms.inputs)],
+            [_side(firms.outputs)],
+        )
+        tables["firms"] = [firms.table.reset_index()]
     for name in NAMED_TABLES:
         if (table := _named_table(economy, name)) is not None:
             tables[name] = [table]
@@ -70,9 +83,10 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
             (scratch / name).replace(folder / name)
 
 
-def refuse_to_overwrite_economy(folder: Path) -> None:
+def refuse_to_overwrite_economy(folder: Path, with_firms: bool = False) -> None:
+    ours = ECONOMY_TABLES if with_firms else (*EXCHANGE_TABLES, "firm_inputs", "firm_outputs")
     for file in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if table_name(file.name) in ECONOMY_TABLES:
+        if table_name(file.name) in ours:
             raise InputError(f"{file} exists already. Choose a folder that holds no economy.")
 
 
@@ -98,6 +112,13 @@ def _named_table(economy: Economy, name: str) -> pd.DataFrame | None:
     rates = [column for column in table.columns if fields[column].is_rate]
     as_text = {column: table[column].map(rate_as_text, na_action="ignore") for column in rates}
     return table.assign(**as_text).dropna(how="all").reset_index()
+
+
+def _side(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without prices and rates, if none is stated."""
+    rows = rows if (rows["price"] != 1).any() else rows.drop(columns="price")
+    rates = rows["tax_rate"].map(rate_as_text, na_action="ignore")
+    return rows.assign(tax_rate=rates).dropna(axis=1, how="all")
 
 
 def _spelled_out(block: pd.DataFrame, format: str) -> pd.DataFrame:
@@ -133,8 +154,8 @@ def _matrix_blocks(economy: Economy, frame: pd.DataFrame, heading: str) -> Itera
 def _policy_table(economy: Economy) -> pd.DataFrame:
     rows = []
     for name, value in asdict(economy.policy).items():
-        if (name, value) == ("horizon", "finite"):
-            continue  # so that version 0.1.0 can read what it can solve
+        if (name, value) == ("horizon", "finite") or (name == "tax_firms" and not economy.firms):
+            continue  # so that older versions can read what they can solve
         if isinstance(value, bool):
             rows.append((name, "yes" if value else "no"))
         elif isinstance(value, str):

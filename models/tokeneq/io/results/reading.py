@@ -119,6 +119,21 @@ class SavedResult:
         return self._labelled("periods")
 
     @property
+    def firms(self) -> pd.DataFrame:
+        """Each firm's activity and accounts. Saved only for an economy with firms."""
+        return self._labelled("firms")
+
+    @property
+    def activity(self) -> "pd.Series[float]":
+        """By firm, the multiple of its stated quantities at which it runs."""
+        return self._labelled("firms", "activity")["activity"]
+
+    @property
+    def firm_trades(self) -> pd.DataFrame:
+        """The long table of what each firm has bought and sold."""
+        return self._labelled("firm_trades").reset_index()
+
+    @property
     def deciles(self) -> pd.DataFrame:
         """Who gains and loses by wealth decile, as `Incidence.by_decile`. Saved by a comparison."""
         table = self._labelled("deciles")

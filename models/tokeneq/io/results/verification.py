@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +39,7 @@ from tokeneq.io.tables.labels import cell_numbers, repeated
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Column, Table, first_few
 
-_DERIVED = ("balance_sheets", "welfare", "periods")
+_DERIVED = ("balance_sheets", "welfare", "periods", "firms")
 _OF_OTHER_SOLVES = ("effects", "real_volume", "incidence", "least_growth_without_hoarding")
 
 
@@ -71,7 +71,8 @@ def verify(economy: Economy | str | Path, folder: str | Path) -> Verification:
     It can do without `welfare`, and in one period without `balance_sheets`. Without `allocation`,
     in one period, it works out demand at the saved prices: if that fails the check there is no
     verdict, since a trader may be indifferent. It always needs `prices`, and over time
-    `allocation`, with `balance_sheets` for durable tokens and `periods` for loans.
+    `allocation`, with `balance_sheets` for durable tokens and `periods` for loans. With firms it
+    needs `firms`.
 
     Args:
         economy: The economy, or the path of its tables. A path is read with the flags that the
@@ -129,12 +130,13 @@ def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Ve
     prices = saved.numbers("prices", ["price"], complete=False)[0]
     offered = np.array([market.available for market in economy.markets])
     prices[np.isnan(prices) & ~offered] = 0.0
+    activities = _activities(saved)
     if "allocation" not in saved.tables:
-        return _by_prices_alone(saved, prices)
+        return _by_prices_alone(saved, prices, activities)
     endowments, bought, sold, holdings = saved.numbers(
         "allocation", ["endowment", "bought", "sold", "holding"]
     )
-    outcome = Outcome(prices, holdings, bought - sold, *_hoards_and_rates(saved))
+    outcome = Outcome(prices, holdings, bought - sold, *_hoards_and_rates(saved), activities)
     check = check_outcome(economy, outcome)
     if not check.passed:
         return Verification(
@@ -146,6 +148,7 @@ def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Ve
         _difference("allocation", "endowment", endowments, economy.endowments.to_numpy()),
         _difference("allocation", "bought", bought, np.maximum(outcome.trades, 0.0)),
         *_of_derived_tables(saved, result, unchecked),
+        *_of_firm_trades(saved, result),
         *_of_summary(saved, result),
     ]
     worst = max(differences, key=lambda residual: residual.size)
@@ -196,6 +199,7 @@ class _SavedNumbers:
         if missing := {*keys, *headings, *["period"] * economy.has_periods} - columns.keys():
             raise InputError(f"{table.label} lacks the column {min(missing)!r}.")
         axes = {"period": economy.periods, "trader": economy.traders, "good": economy.goods}
+        axes |= {"firm": economy.firms.names} if economy.firms else {}
         indices = [
             _indices(table, columns[key], axes[key])
             if key in columns
@@ -259,15 +263,38 @@ def _hoards_and_rates(saved: _SavedNumbers) -> tuple[Floats, Floats]:
     return hoards, rates
 
 
-def _by_prices_alone(saved: _SavedNumbers, prices: Floats) -> Verification:
+def _activities(saved: _SavedNumbers) -> Floats:
+    if saved.economy.firms is None:
+        if saved.summary.get("size", {}).get("firms"):
+            raise InputError(f"{saved.folder} is the result of an economy with firms, unlike this.")
+        return np.zeros((saved.economy.shape[0], 0))
+    if "firms" not in saved.tables:
+        raise InputError(
+            f"{saved.folder} cannot be verified without the table firms, since prices do not fix "
+            "the firms' activities. Solve again, and save that too."
+        )
+    return saved.numbers("firms", ["activity"])[0]
+
+
+def _of_firm_trades(saved: _SavedNumbers, result: Allocation) -> Iterator[Residual]:
+    if result.economy.firms is not None and "firm_trades" in saved.tables:
+        headings = ["bought", "sold"]
+        tables = saved.numbers("firm_trades", headings, complete=False)
+        for heading, values, true in zip(headings, tables, result.of_firms[:2], strict=True):
+            yield _difference("firm_trades", heading, np.nan_to_num(values), true)
+
+
+def _by_prices_alone(saved: _SavedNumbers, prices: Floats, activities: Floats) -> Verification:
     """Demand at the saved prices can confirm them. It cannot refute them, as traders may tie."""
     from tokeneq.solvers.demand import demand
 
     economy, why = saved.economy, "prices alone do not fix what each trader holds"
     with suppress(TokeneqError), np.errstate(all="ignore"):
-        result = None if economy.is_dated else demand(economy, prices[0])
-        check = None if result is None else check_outcome(economy, result.outcome)
-        if result is not None and check is not None and check.passed:
+        check = None
+        if not economy.is_dated:
+            chosen = demand(economy, prices[0]).outcome
+            check = check_outcome(economy, replace(chosen, activities=activities))
+        if check is not None and check.passed:
             warnings.warn(
                 f"{saved.folder} has no allocation table, so only its prices were checked, with "
                 "each trader's demand worked out afresh.",
@@ -293,7 +320,7 @@ def _of_derived_tables(
     saved: _SavedNumbers, result: Allocation, unchecked: list[str]
 ) -> Iterator[Residual]:
     for name in _DERIVED:
-        if name == "periods" and not result.economy.is_dated:
+        if not {"periods": result.economy.is_dated, "firms": result.economy.firms}.get(name, True):
             continue
         if name not in saved.tables:
             unchecked.append(f"{name}, which was not saved")
@@ -301,11 +328,16 @@ def _of_derived_tables(
         frame, headings = getattr(result, name), saved.headings(name)
         unsaved = [one for one in versions.later_columns(name) if one not in headings]
         frame = frame.drop(columns=unsaved, errors="ignore")
-        if others := [one for one in headings if one and one not in (*frame, *KINDS)]:
+        if others := [one for one in headings if one and one not in (*frame, *KINDS, "firm")]:
             unchecked.append(f"in {name}, the columns {', '.join(others)}")
         # A balance is a difference, so its error is judged against the whole sheet.
-        floor = frame.abs().max(axis=1).to_numpy() if name == "balance_sheets" else 0.0
+        floors: dict[Any, Any] = dict.fromkeys(
+            frame if name == "balance_sheets" else (), frame.abs().max(axis=1)
+        )
+        if name == "firms":
+            floors = {"tax": frame["sales"], "profit": frame["sales"], "margin": 1.0}
         for heading, values in zip(frame, saved.numbers(name, list(frame)), strict=True):
+            floor = np.asarray(floors.get(heading, 0.0))
             yield _difference(name, str(heading), values, frame[heading].to_numpy(), floor)
     if others := [name for name in ("deciles", "groups") if name in saved.tables]:
         unchecked.append(f"the comparison with Walrasian exchange in {' and '.join(others)}")

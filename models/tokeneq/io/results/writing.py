@@ -64,7 +64,8 @@ def write_result(
         overrides: The keywords that `read_economy` was given, such as `tax_rate`, so that `verify`
             can apply them too.
         tables: Which to write, of `prices`, `allocation`, `balance_sheets`, `welfare`,
-            `periods`, and with a comparison `deciles` and `groups`. By default all are written.
+            `periods`, `firms`, `firm_trades`, and with a comparison `deciles` and `groups`. By
+            default all are written.
 
     Raises:
         InputError: The folder cannot be written, or a file that is no part of an earlier result is
@@ -148,6 +149,9 @@ def result_tables(
     }
     if result.economy.is_dated:
         makers["periods"] = lambda: [result.periods.reset_index()]
+    if result.economy.firms is not None:
+        makers["firms"] = lambda: [result.firms.reset_index()]
+        makers["firm_trades"] = lambda: [result.firm_trades]
     if comparison is not None:
         makers["deciles"] = lambda: [comparison.incidence.by_decile.reset_index()]
         if result.economy.groups is not None:
@@ -193,12 +197,13 @@ def economy_summary(
         "policy": asdict(economy.policy),
         "overrides": {name: value for name, value in given.items() if name not in READING},
         "reading": {name: value for name, value in given.items() if name in READING},
-        "size": {"periods": periods, "traders": traders, "goods": goods},
+        "size": {"periods": periods, "traders": traders, "goods": goods}
+        | ({"firms": economy.firm_count} if economy.firms else {}),
     }
 
 
 def _by_name(prices: "pd.Series[float]") -> dict[Any, Any]:
-    """By good, or by period and then by good."""
+    """By good or firm, and first by period if there are several."""
     if prices.index.nlevels == 1:
         return prices.to_dict()
     nested: dict[Any, Any] = {}
@@ -213,7 +218,7 @@ def headline_figures(result: Allocation) -> dict[str, Any]:
         "price_level": result.price_level,
         "trade_volume": result.trade_volume,
         "tax_revenue": result.tax_revenue,
-    }
+    } | ({"activity": _by_name(result.activity)} if result.economy.firms else {})
 
 
 def _result_summary(result: Equilibrium, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -275,7 +280,7 @@ def parts_of(
         local = {"stable": row["stable"], "index": row["index"]}
         own = _result_summary(result, overrides) | local
         parts[str(number)] = own, result_tables(result, None, tables)
-        row["prices"] = own["prices"]
+        row |= {key: own[key] for key in ("prices", "activity") if key in own}
     return parts
 
 

@@ -23,6 +23,10 @@ _AGGREGATE = (
     r"^(world|all|all \w+|total\b.+|.+\btotal|average|mean|overall|(ins)?gesamt|summe|suma|"
     r"totale|totaal|ensemble)$"
 )
+_WITH_FIRMS = {
+    "good": "the endowments, firm_inputs or firm_outputs",
+    "firm": "firm_inputs or firm_outputs",
+}
 
 
 class Labels(NamedTuple):
@@ -219,7 +223,8 @@ def matched(table: Table, labels: Labels, known: Mapping[str, pd.Index]) -> Labe
         if len(alike) == 1:
             names[place] = alike[0]
         elif name and not is_total(name) and (reported := reported + 1) <= 20:
-            message = f"the {labels.kind} {name!r} is not in the endowments."
+            homes = _WITH_FIRMS.get(labels.kind) if "firm" in known else None
+            message = f"the {labels.kind} {name!r} is not in {homes or 'the endowments'}."
             hint = _hint(name, labels.kind, own, known)
             table.fault(message + hint, labels.first_row(place), labels.column)
     return labels.renamed(names)

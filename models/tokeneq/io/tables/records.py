@@ -25,7 +25,7 @@ _NUMBER_IN_NOTE = re.compile(r"[-+−(]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?[%)]?")
 Cell = str | float  # a float is a number that the file itself typed as one
 Record = tuple[int, Sequence[Cell]]  # with its row number
 
-_KEY_HEADINGS = {"trader", "good", "period", "parameter", "scenario", "economy"}
+_KEY_HEADINGS = {"trader", "good", "firm", "period", "parameter", "scenario", "economy"}
 _ROWS_SEARCHED_FOR_HEADER = 30
 MOST_FOOTNOTES = 50
 _CELLS_PER_BATCH = 2_000  # rows that live longer keep the garbage collector busy

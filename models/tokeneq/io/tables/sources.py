@@ -63,6 +63,7 @@ _OF_OTHER_PROGRAMS = {
 }
 
 OTHER_NAMES = {"weights": "preferences"}
+FIRM_TABLES = ("firm_inputs", "firm_outputs", "firms", "firm_nests")
 
 _TEXT = (".csv", ".tsv", ".txt")
 _USUAL = (*(f"{suffix}.gz" for suffix in _TEXT), *_TEXT, ".xlsx", ".xlsm", ".parquet")
@@ -140,6 +141,7 @@ def _chosen(
         raise InputError(f"{path} holds several economies, in {', '.join(homes)}. Zip only one.")
     home = homes[0] if homes else ""
     names = {file: name for file, name in names.items() if file == home + _last(file)}
+    known = in_force(known, names.values())
     sources: dict[str, tuple[str, Callable[[], Source]]] = {}
     faults, unread = [], []
     second = set(filter(is_second_choice, names))
@@ -222,6 +224,13 @@ def table_name(file: str) -> str | None:
     name = file.lower()
     suffix = next((suffix for suffix in _SUFFIXES if name.endswith(suffix)), None)
     return None if suffix is None or _is_hidden(name) else keyword(name.removesuffix(suffix))
+
+
+def in_force(known: Collection[str], present: Collection[str]) -> Collection[str]:
+    """Without a table of inputs or outputs, one called `firms` or the like is the user's own."""
+    if FIRM_TABLES[0] not in known or any(name in present for name in FIRM_TABLES[:2]):
+        return known
+    return [name for name in known if name not in FIRM_TABLES]
 
 
 def is_second_choice(label: str) -> bool:

@@ -35,7 +35,7 @@ from tokeneq.io.tables.records import (
     column_letters,
     table_from,
 )
-from tokeneq.io.tables.sources import OTHER_NAMES, Source, misspelt_table, too_big
+from tokeneq.io.tables.sources import OTHER_NAMES, Source, in_force, misspelt_table, too_big
 from tokeneq.io.tables.table import Table
 
 _PLACEHOLDERS = (None, 0, "")
@@ -113,7 +113,7 @@ def _chosen_tables(
     source: Source, sheets: _Sheets, known: Collection[str], main: str
 ) -> dict[str, Table]:
     labels = {title: f"{source.label}, sheet {title!r}" for title in sheets}
-    chosen: dict[str, str] = {}
+    known, chosen = in_force(known, list(map(keyword, sheets))), dict[str, str]()
     for title in sheets:
         if (name := keyword(title)) in known and chosen.setdefault(name, title) != title:
             raise InputError(f"{labels[chosen[name]]} and {title!r} are both the {name} table.")

@@ -37,7 +37,8 @@ def build_model(
     `price[good]` is an expression in tokens per unit, and `holding[trader, good]` one in units per
     member. `tax_rate`, `tokens`, `transfer` and `endowment` are fixed variables: free one for each
     equation that you add. With several periods, `price`, `holding` and `endowment` are in
-    `model.period[name]`.
+    `model.period[name]`. With firms there is `activity[firm]` beside them, and the fixed variables
+    `productivity`, `input_tax_rate` and `output_tax_rate`.
 
     The other variables are scaled by their starting values. In the manual's notation, x is
     `holding`; b and s are `bought` and `sold`, or `net_purchase`; p is `log_price`, or
@@ -134,8 +135,9 @@ def open_assembly(economy: Economy, formulation: str, start: Equilibrium | None)
     if not memory.fits(economy, "ipopt"):
         raise memory.too_large(economy, "ipopt")
     refuse_if_evident(economy)
-    if start is not None and start.economy.shape != economy.shape:
-        raise InputError("start must be a result for the same periods, traders and goods.")
+    sizes = {(one.shape, one.firm_count) for one in (economy, start.economy if start else economy)}
+    if len(sizes) > 1:
+        raise InputError("start must be a result for the same periods, traders, goods and firms.")
     with np.errstate(all="ignore"):
         first = start.outcome if start else rough_outcome(economy, None, ADJUSTMENT_STEPS)
         return assemble(economy, start_at(economy, first), formulation, open_model=True)

@@ -1,9 +1,10 @@
 """Derivatives of an equilibrium, by the implicit function theorem on the model's active set.
 
 Fix at 0 the side of each complementarity pair that is 0 at the equilibrium, so that every trader
-stays on the same side of every market. Take out what is not determined: the markets of free and of
-untraded goods, and the multipliers of those who trade nothing. That leaves as many equations
-F(x, q) = 0 as unknowns x, with the parameters q. If F_x is regular, outputs y = Cᵀ x respond by
+stays on the same side of every market, and every idle firm stays idle. Take out what is not
+determined: the markets of free and of untraded goods, and the multipliers of those who trade
+nothing. That leaves as many equations F(x, q) = 0 as unknowns x, with the parameters q. If F_x is
+regular, outputs y = Cᵀ x respond by
 
     dy/dq = -Cᵀ F_x⁻¹ F_q.
 
@@ -35,7 +36,15 @@ from tokeneq.solvers import memory
 from tokeneq.solvers.ipopt.derivatives import Program
 from tokeneq.solvers.ipopt.readout import exact_start
 
-_PARAMETERS = ("tax_rate", "tokens", "transfer", "token_growth", "token_scale", "endowment")
+_PARAMETERS: tuple[str, ...] = (
+    "tax_rate",
+    "tokens",
+    "transfer",
+    "token_growth",
+    "token_scale",
+    "endowment",
+)
+_PARAMETERS += ("productivity", "input_tax_rate", "output_tax_rate")
 _OF_A_POSITION = ("demand", "sells_only_at_selling_price", "buys_only_at_buying_price")
 MOST_PRICES_DIFFERENTIATED = 2000  # as every price answers every other
 _WORST_CONDITION = 1e13
@@ -52,6 +61,7 @@ class Response(NamedTuple):
     log_prices: Floats  # what sellers keep, by period and good
     log_token_values: Floats  # by period
     gains: Floats  # by trader: the worth of the changes in trades
+    activities: Floats  # by period and firm, in one row
 
 
 class Tangent:
@@ -65,7 +75,11 @@ class Tangent:
         self.priced: Flags = (outcome.prices > 0) & ~idle
         with np.errstate(all="ignore"):
             assembly = assemble(economy, exact_start(economy, outcome), open_model=True)
-        self._model, self._periods = assembly.model, assembly.periods
+        self._model, self._periods, self._firms = (
+            assembly.model,
+            assembly.periods,
+            economy.firm_count,
+        )
         self._parameters: dict[str, list[Any]] = {name: [] for name in _PARAMETERS}
         for block in self._model.block_data_objects():
             for name, variables in self._parameters.items():
@@ -73,7 +87,8 @@ class Tangent:
                     table.unfix()
                     variables += table.values()
         for period in self._periods:
-            _leave_out_free_goods(period)
+            firms = (side[period.index].sum(axis=0) for side in result.of_firms[:2])
+            _leave_out_free_goods(period, *firms)
         problem = penalty_form(self._model)
         problem.fix_sides()
         dropped = set()
@@ -119,6 +134,7 @@ class Tangent:
     def _outputs(self, worths: Floats) -> Any:
         """Variables by outputs, in the order of `Response`."""
         (periods, goods), entries = self.priced.shape, []
+        of_traders = periods * (goods + 1) + worths.shape[1]
         for period in self._periods:
             now = period.index
             for good in np.flatnonzero(self.priced[now]).tolist():
@@ -130,8 +146,12 @@ class Tangent:
                 for one in positions:  # its variables are the amount bought, and any amount sold
                     worth = one.scale * worths[now, trader, one.good]
                     entries += zip(one.variables, (output, output), (worth, -worth), strict=False)
+            for firm in period.firms:
+                activity = period.block.scaled_activity[period.firm_names[firm]]
+                output = of_traders + now * self._firms + firm
+                entries.append((activity, output, period.activity_scales[firm]))
         variables, outputs, weights = zip(*entries, strict=True)
-        shape = len(self._kinds) + 1, periods * (goods + 1) + worths.shape[1]
+        shape = len(self._kinds) + 1, of_traders + periods * self._firms
         return sparse.csr_array((weights, (list(map(self._column, variables)), outputs)), shape)
 
     def responses(self, worths: Floats) -> dict[str, Response]:
@@ -148,9 +168,9 @@ class Tangent:
         for some in row_blocks(outputs.shape[1], len(unknowns), cells=1 << 22):
             derivatives[:, some] = -(direct @ solve(outputs[:, some].toarray()))
         ends = np.cumsum([len(table) for table in self._parameters.values()])
-        responses = {}
+        responses, widths = {}, [self.priced.size, *worths.shape[:2]]
         for name, rows in zip(self._parameters, np.split(derivatives, ends), strict=False):
-            prices, *others = np.hsplit(rows, np.cumsum([self.priced.size, len(self.priced)]))
+            prices, *others = np.hsplit(rows, np.cumsum(widths))
             responses[name] = Response(prices.reshape(len(rows), *self.priced.shape), *others)
         return responses
 
@@ -173,13 +193,13 @@ class Tangent:
         return changes
 
 
-def _leave_out_free_goods(period: Period) -> None:
+def _leave_out_free_goods(period: Period, inputs: Floats, outputs: Floats) -> None:
     """A free good stays free, and its trades cost nothing and bear no tax.
 
     Who keeps the surplus is arbitrary, so its trades and its market would give arbitrary sides.
     """
     block, free = period.block, period.start.free[period.index]
-    market, used = period.market, period.market.total_needs.copy()
+    market, used = period.market, period.market.total_needs + inputs
     for position in (one for own in period.positions.values() for one in own if free[one.good]):
         stock = period.stocks[position.trader, position.good]
         used[position.good] += market.counts[position.trader] * stock * value(position.demand)
@@ -189,7 +209,7 @@ def _leave_out_free_goods(period: Period) -> None:
             if (table := block.component(name)) is not None and period.key(position) in table:
                 table[period.key(position)].deactivate()
     for good in (good for good in period.goods if free[good]):
-        if used[good] >= (1 - TIE) * market.supply[good]:
+        if used[good] >= (1 - TIE) * (market.supply[good] + outputs[good]):
             raise Singular  # with any less of it, the good would have a price
         block.scaled_price[period.good_names[good]].fix(0.0)
         block.market_clearing[period.good_names[good]].deactivate()
