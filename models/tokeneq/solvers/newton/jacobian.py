@@ -100,7 +100,16 @@ class GoodsJacobian:
                 self.add_product(period, Product(ALL_GOODS if goods is None else goods, *factors))
 
     def add_product(self, period: int, product: Product) -> None:
-        self._parts.append((period, product))
+        if self.dense is None:
+            self._parts.append((period, product))
+        else:
+            self.dense[period] += as_dense(product.left.T @ product.right)
+
+    def add_income_effect(self, effect: IncomeEffect) -> None:
+        if self.dense is None:
+            self.income_effects.append(effect)
+        else:
+            self.dense[0] += effect.left.T @ effect.endowments * effect.prices
 
     def _add_block(self, goods: Indices, block: Floats) -> None:
         _, before = self._blocks.get(goods.tobytes(), (goods, 0.0))

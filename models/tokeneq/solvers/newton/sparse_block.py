@@ -137,7 +137,7 @@ class SparseBlock(TraderBlock):
         jacobian, shares = GoodsJacobian(1, self._goods), self._sparse(left)
         jacobian.add_product(0, Product(ALL_GOODS, shares, self._sparse(right)))
         if self._composite is not None:
-            jacobian.income_effects.append(IncomeEffect(shares, self._composite, self._prices))
+            jacobian.add_income_effect(IncomeEffect(shares, self._composite, self._prices))
         return jacobian
 
     def _sparse(self, table: Floats) -> Any:

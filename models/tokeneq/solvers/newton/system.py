@@ -60,6 +60,7 @@ PAIRS_FOR_INEXACT_SOLVES = 50_000
 PAIRS_WORTH_COMPILING = 3_000_000
 _PASSES_FOR_SUBSTITUTES = 20  # for each that other traders need
 _ROWS_FOR_NESTS = 25
+_FEWEST_GOODS_LISTED = 50  # with firms, whose inputs most traders have no use for
 _LEAST_ACTIVITY_DAMPING = 1e-11  # where firms tie, their activities are not determined
 _FIRST_ELASTICITY = 4.0  # of perfect substitutes
 _LEAST_INNER_TOLERANCE, _MOST_INNER_TOLERANCE = 2e-6, 0.02
@@ -282,7 +283,8 @@ class ReducedSystem:
         """The traders of each block, and their goods if they are to be listed."""
         market, (periods, goods) = self.markets[0], self.priced.shape
         many = self.has_many_goods
-        listed = listed_goods(market) if many and periods == 1 else None
+        may_be_sparse = many or (self.firms and goods > _FEWEST_GOODS_LISTED)
+        listed = listed_goods(market) if may_be_sparse and periods == 1 else None
         # A block must be large enough to repay adding up its matrices, or else its tables by good.
         rows = BLOCK_CELLS * (4 if many or periods > 1 else 1) // (periods * goods)
         rows = max(rows, -(-8 // periods) if many else max(min(goods, 256), 64 * (periods > 1)))
