@@ -2,7 +2,7 @@
 
 import re
 
-from tokeneq_cli.report.text import PageTable, plain
+from tokeneq.report.text import PageTable, plain
 
 
 def said(page):

@@ -40,6 +40,7 @@ from .io.results.reading import SavedResult as SavedResult
 from .io.results.reading import read_result as read_result
 from .io.results.verification import verify as verify
 from .io.results.writing import write_result as write_result
+from .report.writing import write_report as write_report
 from .solvers.demand import demand as demand
 from .solvers.ipopt.open_model import build_model as build_model
 from .solvers.ipopt.open_model import solve_model as solve_model

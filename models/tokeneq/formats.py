@@ -96,8 +96,8 @@ def amount(value: Any, digits: int = 6) -> str:
     return f"{value:,.0f}" if is_long else f"{value:,.{digits}g}"
 
 
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+def counted(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
 
 
 def tabular(value: Any, digits: int = 4) -> str:

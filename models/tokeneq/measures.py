@@ -49,12 +49,12 @@ MEASURES: dict[str, Measure] = {
         "Price level", "tokens per unit", "what the average unit of goods costs, in tokens"
     ),
     "real_volume": Measure(
-        "Real volume of trade", "at Walrasian prices", "all that traders buy, at Walrasian prices"
+        "Real volume of trade", "at benchmark prices", "all that traders buy, at benchmark prices"
     ),
     "trade_lost": _share(
         "Trade lost",
-        "of Walrasian trade",
-        "the part of Walrasian trade that no longer happens",
+        "of benchmark trade",
+        "the part of the benchmark's trade that no longer happens",
         if_negative="Trade gained",
         called="the share of trade lost",
     ),
@@ -80,6 +80,13 @@ MEASURES: dict[str, Measure] = {
     ),
     "trade_volume": _money("Spending", "tokens", short="Trade volume"),
     "tax_revenue": _money("Tax revenue", "tokens"),
+    "revenue_share": _share(
+        "Revenue share", "of all endowments", "the tax collected, over the value of all endowments"
+    ),
+    "taxed_share": _share(
+        "Taxed share", "of all holdings", "the part of traders' holdings on which they paid tax"
+    ),
+    "yield_factor": Measure("Factor on all rates", "multiple", "what gives the baseline's yield"),
     "share_gaining": _share("Members who gain"),
     "share_losing": _share("Members who lose"),
     "poorest_ev_share": _change("Gain of the poorest tenth", "of wealth", short="Poorest tenth"),
@@ -92,10 +99,10 @@ MEASURES: dict[str, Measure] = {
     # Of a good.
     "price": _money("Price", "tokens per unit"),
     "relative_price": Measure("Relative price", "price level = 1"),
-    "walrasian_price": Measure("Walrasian price"),
-    "walrasian_traded": Measure("Walrasian trade"),
-    "price_change": _change("Price against Walrasian", short="Against Walrasian"),
-    "trade_change": _change("Trade against Walrasian", short="Against Walrasian"),
+    "walrasian_price": Measure("Benchmark price"),
+    "walrasian_traded": Measure("Benchmark trade"),
+    "price_change": _change("Price against the benchmark", short="Against benchmark"),
+    "trade_change": _change("Trade against the benchmark", short="Against benchmark"),
     "share_traded": _share("Share traded"),
     # Of a firm.
     "activity": Measure("Activity", "multiple of the stated quantities"),
@@ -106,6 +113,7 @@ MEASURES: dict[str, Measure] = {
     "final": Measure("Left over"),
     **dict.fromkeys(("at_start", "utility_before", "wealth_before"), _ENDOWMENT),
     **dict.fromkeys(("walrasian", "utility_walrasian", "wealth_walrasian"), _WALRASIAN),
+    **dict.fromkeys(("baseline", "utility_baseline", "wealth_baseline"), Measure("Baseline")),
     **dict.fromkeys(("with_tokens", "utility_after", "wealth_after"), _EQUILIBRIUM),
     # Of a parameter: Sobol's indices.
     "first_order": _share("By itself"),
@@ -114,6 +122,7 @@ MEASURES: dict[str, Measure] = {
 }
 
 TOTALS = ("price_level", "trade_volume", "tax_revenue")  # attributes of a result
+YIELDS = ("revenue_share", "taxed_share")  # likewise
 # The keys of `Comparison.effects`.
 EFFECTS = (
     "trade_lost",
@@ -136,7 +145,8 @@ OF_A_CLASS = (
 )
 STUDY_COLUMNS = (*TOTALS, *EFFECTS)
 # These stand last in a study's table, so that the columns of older studies keep their places.
-FURTHER_STUDY_COLUMNS = ("real_volume", *INCIDENCE_SHARES, *CHIEF_TRADERS)
+AGAINST_A_BENCHMARK = ("real_volume", *INCIDENCE_SHARES, *CHIEF_TRADERS)
+FURTHER_STUDY_COLUMNS = (*AGAINST_A_BENCHMARK, *YIELDS)
 # What a study's figure and report follow unless others are asked for, the most important first.
 HEADLINES = (
     "welfare_loss",
@@ -146,7 +156,7 @@ HEADLINES = (
     "price_distortion",
     "redistribution",
 )
-_POLICY_RATES = ("tax_rate", "token_growth")
+_POLICY_RATES = ("tax_rate", "token_growth", "input_tax_rate", "output_tax_rate")
 
 
 def measure_of(name: object) -> Measure:

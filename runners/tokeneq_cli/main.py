@@ -14,7 +14,15 @@ import click
 from tokeneq import __version__
 from tokeneq.errors import InputError, TokeneqError
 from tokeneq.formats import counted
-from tokeneq_cli.commands import analysis, calibration, economies, reports, solving, studies
+from tokeneq_cli.commands import (
+    analysis,
+    calibration,
+    comparing,
+    economies,
+    reports,
+    solving,
+    studies,
+)
 from tokeneq_cli.options import for_scripts, printing_summary
 
 _HEADINGS = {
@@ -117,7 +125,7 @@ def main() -> None:
     """
 
 
-for _module in (solving, economies, studies, analysis, calibration, reports):
+for _module in (solving, comparing, economies, studies, analysis, calibration, reports):
     for _command in _module.COMMANDS:
         # In the list of commands click would cut a long first line short, but it wraps this.
         _command.short_help = _command.short_help or _command.get_short_help_str(limit=200)

@@ -37,6 +37,8 @@ POLICY = (
     "numeraire",
     "horizon",
     "tax_firms",
+    "equivalence_elasticity",
+    "good_tax_rates",
 )
 
 
@@ -86,6 +88,25 @@ def _ipopt_options(_: click.Context, __: click.Parameter, given: tuple[str, ...]
     return {name.strip(): value.strip() for name, _, value in (t.partition("=") for t in given)}
 
 
+def pairs(_: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, value = (part.strip() for part in text.partition("=")[::2])
+        if not (name and value):
+            raise click.BadParameter(f"write {param.metavar}, not {text!r}.")
+        if name in found:
+            raise click.BadParameter(f"{name!r} is given twice.")
+        found[name] = value
+    return found
+
+
+def _rates(
+    context: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, float] | None:
+    stated = pairs(context, param, texts).items()
+    return {good: RATE.convert(rate, param, context) for good, rate in stated} or None
+
+
 reading = together(
     click.option(
         "--decimal",
@@ -116,6 +137,14 @@ layout = together(
 )  # fmt: skip
 policy = together(
     click.option("--tax-rate", type=RATE, help="The tax on trade, such as 20%, 0.2 or 1/5."),
+    click.option(
+        "--good-tax-rate",
+        "good_tax_rates",
+        multiple=True,
+        metavar="GOOD=RATE",
+        callback=_rates,
+        help="One good's own rate, such as food=0 to exempt it; may be repeated.",
+    ),
     click.option("--tokens", type=NUMBER, help="Tokens issued to each person or household."),
     click.option(
         "--tax-on", type=words("purchases", "sales"), help="Whether buyers or sellers pay the tax."
@@ -137,6 +166,12 @@ policy = together(
     ),
     click.option(
         "--tax-firms", type=words("yes", "no"), help="Whether firms pay the tax on their inputs."
+    ),
+    click.option(
+        "--equivalence-elasticity",
+        type=NUMBER,
+        help="With household sizes, deciles rank people by wealth over size to this power: 1 is "
+        "per head, and 0.5 per equivalent adult.",
     ),
 )
 economy = together(click.argument("path", metavar="ECONOMY", type=PATH), policy, reading, layout)
@@ -182,8 +217,8 @@ solver = together(
     click.option("--log", is_flag=True, help="Show the solver's log."),
 )
 table_format = click.option(
-    "--format", type=words("csv", "parquet", "xlsx"), default="csv", show_default=True,
-    help="The file format of the tables in --out; xlsx is one workbook.",
+    "--format", type=words("csv", "parquet", "xlsx", "dta"), default="csv", show_default=True,
+    help="The file format of the tables in --out; xlsx is one workbook, and dta is Stata's.",
 )  # fmt: skip
 
 

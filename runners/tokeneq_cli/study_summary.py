@@ -9,6 +9,7 @@ import pandas as pd
 
 import tokeneq
 from tokeneq import Economy, Study
+from tokeneq.analysis.incidence import FEWEST_FOR_DECILES
 from tokeneq.economy.parameters import Parameter, economy_with, names_of
 from tokeneq.errors import InputError, listed
 from tokeneq.formats import counted
@@ -126,9 +127,9 @@ def _input_notes(plan: StudyPlan) -> list[str]:
 def _findings(study: Study, above: list[str]) -> list[str]:
     """Those of the report. The chief ones are chosen to fill the screen, and every note stays."""
     # The report loads Matplotlib, for which the run itself should not wait.
-    from tokeneq_cli.report.studies import page_of_study
-    from tokeneq_cli.report.study_findings import GAP_TOPICS, ON_DECILES, ON_GROUPS, ON_TRADERS
-    from tokeneq_cli.report.text import plain
+    from tokeneq.report.studies import page_of_study
+    from tokeneq.report.study_findings import GAP_TOPICS, ON_DECILES, ON_GROUPS, ON_TRADERS
+    from tokeneq.report.text import plain
 
     page, full = page_of_study(study, ""), terminal.is_full()
     notes = display.notes(map(plain, [*(page.general_caveats if full else ()), *page.caveats]))
@@ -138,7 +139,7 @@ def _findings(study: Study, above: list[str]) -> list[str]:
     gaps = [topic for topic in texts if topic in GAP_TOPICS]
     people = [ON_TRADERS, ON_GROUPS, ON_DECILES]
     outcomes = [topic for topic in texts if topic not in (*gaps, *people)][:_MOST_OUTCOMES]
-    if study.welfare["trader"].nunique() < display.FEWEST_FOR_DECILES:
+    if study.welfare["trader"].nunique() < FEWEST_FOR_DECILES:
         people.remove(ON_DECILES)
     lead, kept = ["", plain(page.verdict)], list(texts) if full else gaps
     for topic in () if full else (*outcomes[:1], *people, *outcomes[1:]):

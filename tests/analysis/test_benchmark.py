@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import tokeneq
 from tokeneq.analysis.welfare import ON_TRANSFERS
-from tokeneq_cli.report.equilibrium import page_of_saved, page_of_solved
-from tokeneq_cli.report.studies import page_of_study, page_of_trace
+from tokeneq.report.equilibrium import page_of_saved, page_of_solved
+from tokeneq.report.studies import page_of_study, page_of_trace
 
 DOUBT = "benchmark may not be unique"
 

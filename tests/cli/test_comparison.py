@@ -7,8 +7,8 @@ import pytest
 
 import tokeneq
 from support import PAPER, run
-from tokeneq_cli.report.equilibrium import page_of_saved
-from tokeneq_cli.report.studies import page_of_study
+from tokeneq.report.equilibrium import page_of_saved
+from tokeneq.report.studies import page_of_study
 
 NEWTON = ("--method", "newton")
 

@@ -7,14 +7,14 @@ import pytest
 import tokeneq
 from report_text import said
 from support import DATA, PAPER, run
-from tokeneq_cli.report.equilibrium import page_of_saved
+from tokeneq.report.equilibrium import page_of_saved
 
 NEWTON = "--method", "newton"
 
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("tokeneq_cli.report.page.pictures", lambda _: [])
+    monkeypatch.setattr("tokeneq.report.page.pictures", lambda _: [])
 
 
 def reported(folder, *arguments):

@@ -10,9 +10,9 @@ import tokeneq
 from report_text import rows_of, said, shares_in, tables_of
 from support import ROOT
 from tokeneq.formats import in_prose
-from tokeneq_cli.report.equilibrium import page_of_saved, page_of_solved
-from tokeneq_cli.report.page import html_of, narrow
-from tokeneq_cli.report.text import plain
+from tokeneq.report.equilibrium import page_of_saved, page_of_solved
+from tokeneq.report.page import html_of, narrow
+from tokeneq.report.text import plain
 
 SHOWN = 6e-3  # three significant digits
 

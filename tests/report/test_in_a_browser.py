@@ -10,7 +10,7 @@ from pytest import approx
 import tokeneq
 from report_text import shares_in
 from support import DATA, PAPER, run
-from tokeneq_cli.report.page import pictures
+from tokeneq.report.page import pictures
 
 LAYOUT_FAULTS = (Path(__file__).parent / "layout_faults.js").read_text()
 PHONE, DESKTOP, A4_TEXT = 360, 1280, 680
@@ -44,7 +44,7 @@ def fewer_figures(monkeypatch):
         assert len(drawn) == len(chosen)
         return drawn
 
-    monkeypatch.setattr("tokeneq_cli.report.page.pictures", some)
+    monkeypatch.setattr("tokeneq.report.page.pictures", some)
 
 
 def read(tab, folder, *arguments):

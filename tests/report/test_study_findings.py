@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tokeneq_cli.report import study_findings as findings
-from tokeneq_cli.report.study_findings import PointTable, Response
-from tokeneq_cli.report.text import column_of, plain
+from tokeneq.report import study_findings as findings
+from tokeneq.report.study_findings import PointTable, Response
+from tokeneq.report.text import column_of, plain
 
 GAP = np.nan
 

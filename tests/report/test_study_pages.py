@@ -6,9 +6,9 @@ from pytest import approx
 import tokeneq
 from report_text import said, shares_in, tables_of
 from support import ROOT
+from tokeneq.report.page import html_of
+from tokeneq.report.studies import page_of_study
 from tokeneq.studies.tables import study_of
-from tokeneq_cli.report.page import html_of
-from tokeneq_cli.report.studies import page_of_study
 
 
 @pytest.fixture(scope="module")

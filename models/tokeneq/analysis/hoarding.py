@@ -16,6 +16,7 @@ This greatest ratio is found by Dinkelbach's method. Where untraded goods leave 
 least G that some choice of those prices allows is found by bisection.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,7 @@ from tokeneq.equilibrium.valuations import (
     nobody_trades,
     own_ranges,
 )
-from tokeneq.errors import InputError, NoMonetaryEquilibrium
+from tokeneq.errors import InputError, NoMonetaryEquilibrium, TokeneqError
 from tokeneq.solvers.solve import solve
 
 _ACCURACY = 1e-10  # in logs
@@ -185,3 +186,11 @@ def _steepest_in_a_row(values: Range) -> float:
         first = costs[: last + 1, trader].argmin()
         steepest += float(gains[last, trader] / (last + 1 - first))
     return steepest
+
+
+def least_growth_if_known(economy: Economy, time_limit: float | None = None) -> float | None:
+    """For a summary: None where tokens cannot be hoarded, or it was not found."""
+    if economy.is_dated and economy.policy.token_life == "durable":
+        with suppress(TokeneqError):
+            return least_growth_without_hoarding(economy, time_limit=time_limit)
+    return None

@@ -6,7 +6,9 @@ a share of its wealth is
 
     ev_share_c = Σ_i s_ic n_i e_i / Σ_i s_ic n_i w_i.
 
-Deciles are tenths of the members, so one type may fall in several.
+Deciles are tenths of the members, so one type may fall in several. If members are households of h_i
+people, deciles are tenths of the people, ranked by w_i / h_i^θ, where θ is the equivalence
+elasticity.
 """
 
 import heapq
@@ -20,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tokeneq.analysis.baselines import WALRASIAN
 from tokeneq.arrays import Floats, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
@@ -30,6 +33,8 @@ from tokeneq.measures import CHIEF_TRADERS, INCIDENCE_SHARES, OF_A_CLASS
 NO_WEALTH = 0  # in place of a decile
 DECILE_NAMES = {NO_WEALTH: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}
 ON_DECILES = "deciles"  # the topic of the finding, and of the note, that go with the deciles
+MOST_TRADERS_NAMED = 200  # more are spoken of by shares and groups, as a survey's households are
+FEWEST_FOR_DECILES = 10  # types of trader; with fewer, the deciles only repeat them
 _DECILES = 10
 _SAME_WEALTH = 1e-9  # numbers that differ by a smaller share do so only by rounding
 # The check allows residuals of 1e-8, so a gain below this share of wealth may be only rounding.
@@ -60,11 +65,13 @@ class _Classes(NamedTuple):
 class Population:
     """It does not depend on the tax or the tokens, so a sweep of those needs only one."""
 
-    def __init__(self, economy: Economy, wealth: Floats, ranked_by: Floats) -> None:
-        self.economy, self.wealth, self.counts = economy, wealth, economy.markets[0].counts
+    def __init__(self, economy: Economy, counts: Floats, wealth: Floats, ranked_by: Floats) -> None:
+        self.economy, self.wealth, self.counts = economy, wealth, counts
+        sizes = 1.0 if economy.sizes is None else economy.sizes.fillna(1.0).to_numpy()
+        ranked_by = ranked_by / sizes**economy.policy.equivalence_elasticity
         self.classes = {
-            "decile": _deciles_of(ranked_by, self.counts),
-            "group": _groups_of(economy.groups),
+            "decile": _deciles_of(ranked_by, counts * sizes),
+            "group": _all_groups(economy),
         }
         self._divisors = np.where(wealth > 0, wealth, np.nan)
         mean = self.counts @ wealth / self.counts.sum()
@@ -97,11 +104,11 @@ class Population:
 
 
 class Incidence:
-    """Who gains and who loses against Walrasian exchange. `compare(result).incidence` makes it.
+    """Who gains and who loses against a baseline. `compare(result).incidence` makes it.
 
     `wealth` is the value of a member's endowments over a whole life, and `equivalent_variation`
-    the gift that would make Walrasian exchange just as good as the result. Both are per member, at
-    Walrasian prices scaled so that the average unit of goods costs 1. `ev_share` is the second
+    the gift that would make the baseline just as good as the result. Both are per member, at
+    its prices, scaled so that the average unit of goods costs 1. `ev_share` is the second
     over the first, so -0.02 is a loss worth 2% of wealth. It is NaN for one who has no wealth.
     A gain or loss of at most 1e-7 of wealth is rounding, and is given as 0.
 
@@ -118,8 +125,9 @@ class Incidence:
         {'C': -0.0342, 'A': -0.0108}
     """
 
-    def __init__(self, population: Population, gains: Floats) -> None:
+    def __init__(self, population: Population, gains: Floats, against: str = WALRASIAN) -> None:
         self.population, self.gains = population, population.without_noise(gains)
+        self.against = against
 
     @cached_property
     def figures(self) -> dict[str, Floats]:
@@ -137,7 +145,8 @@ class Incidence:
 
         The columns are `members`, the means `wealth` and `equivalent_variation`, their ratio
         `ev_share`, and the `share_gaining` and `share_losing` of the members. Those who have no
-        wealth, such as a government, are in no tenth, and have a row 0 to themselves.
+        wealth, such as a government, are in no tenth, and have a row 0 to themselves. With
+        household sizes the tenths are of people, so their numbers of `members` differ.
         """
         return self._classes("decile", np.int64)
 
@@ -145,7 +154,8 @@ class Incidence:
     def by_group(self) -> pd.DataFrame:
         """The same columns by the traders' `group`, ending with `(no group)` for any without one.
 
-        It has no rows if no trader has a group.
+        The rows of any further groupings follow, named as in `region: North`. There are no rows if
+        no trader has a group.
         """
         return self._classes("group", object)
 
@@ -270,11 +280,28 @@ def _deciles_of(wealth: Floats, counts: Floats) -> _Classes:
     )
 
 
-def _groups_of(groups: "pd.Series[Any] | None") -> _Classes:
-    """In the order in which they appear, unless all are numbers. Those in no group come last."""
-    if groups is None:
+def _all_groups(economy: Economy) -> _Classes:
+    """A pool has the traders who share every group, and all of it goes to each of those."""
+    columns = {} if economy.groups is None else {"": economy.groups}
+    columns |= {f"{name}: ": column for name, column in economy.groupings.items()}
+    labels, places = list[str](), [np.zeros((0, economy.shape[1]), np.intp)]
+    for prefix, column in columns.items():
+        own, place_of = _groups_of(column)
+        places.append(place_of[None] + len(labels))
+        labels += [prefix + label for label in own]
+    if not labels:
         nothing = np.zeros(0, np.intp)
         return _Classes([], nothing, nothing, nothing, np.zeros(0))
+    classes, pool_of = np.unique(np.vstack(places), axis=1, return_inverse=True)
+    pools = np.tile(np.arange(classes.shape[1]), len(classes))
+    return _Classes(labels, pool_of.ravel(), pools, classes.ravel(), np.ones(classes.size))
+
+
+def _groups_of(groups: "pd.Series[Any]") -> tuple[list[str], Indices]:
+    """Their labels, and each trader's place among those.
+
+    They stand as they first appear, unless all are numbers. Those in no group come last.
+    """
     pool_of, distinct = pd.factorize(groups)
     names = distinct.tolist()
     order = list(range(len(names)))
@@ -287,7 +314,7 @@ def _groups_of(groups: "pd.Series[Any] | None") -> _Classes:
         labels.append("(no group)")
         while labels[-1] in names:
             labels[-1] = f"({labels[-1]})"
-    return _Classes(labels, pool_of, np.array(order), np.arange(len(order)), np.ones(len(order)))
+    return labels, np.argsort(order)[pool_of]
 
 
 def _totals(classes: _Classes, *columns: Floats) -> list[Floats]:
@@ -327,15 +354,17 @@ def _findings(incidence: Incidence) -> Iterator[tuple[str, str]]:
         yield "overall", "Who gains and who loses is not known."
         return
     if not gains.any():
-        yield "overall", "Nobody gains or loses against Walrasian exchange."
+        yield "overall", f"Nobody gains or loses against {incidence.against}."
         return
     if is_known := not np.isnan(gains).any():
         gaining, losing = _who(headlines["share_gaining"]), _who(headlines["share_losing"])
         if gaining.endswith("population"):
             losing = losing.removesuffix(" of the population")
-        yield "overall", f"Against Walrasian exchange, {gaining} gains and {losing} loses."
+        yield "overall", f"Against {incidence.against}, {gaining} gains and {losing} loses."
     among = "" if is_known else " among those whose gain is known"
-    for sign, role in ((1, "winner"), (-1, "loser")):
+    if is_survey := len(gains) > MOST_TRADERS_NAMED:
+        yield from _spread(incidence)
+    for sign, role in () if is_survey else ((1, "winner"), (-1, "loser")):
         if chief := _chief(incidence, sign):
             yield role, f"The chief {role}{among} is {chief}."
     poorest, richest = headlines["poorest_ev_share"], headlines["richest_ev_share"]
@@ -358,6 +387,17 @@ def _findings(incidence: Incidence) -> Iterator[tuple[str, str]]:
             "groups",
             f"Of the {which}, {best!r} fares best and {_change(groups[best])}; "
             f"{worst!r} fares worst and {_change(groups[worst])}.",
+        )
+
+
+def _spread(incidence: Incidence) -> Iterator[tuple[str, str]]:
+    shares, counts = incidence.population.shares_of(incidence.gains), incidence.population.counts
+    if (order := np.argsort(shares)[: np.isfinite(shares).sum()]).size:
+        places = np.searchsorted(counts[order].cumsum() / counts[order].sum(), [0.05, 0.5, 0.95])
+        low, middle, high = (percent(one, 3, signed=True) for one in shares[order][places])
+        yield (
+            "spread",
+            f"The median gain is {middle} of wealth, and the middle 90% run from {low} to {high}.",
         )
 
 
@@ -397,6 +437,13 @@ def _notes(incidence: Incidence) -> Iterator[tuple[str, str]]:
             "unknown",
             "A figure is blank if it covers a trader whose equivalent variation was not found.",
         )
+    if (sizes := population.economy.sizes) is not None:
+        power = population.economy.policy.equivalence_elasticity
+        per = {0.0: "household", 1.0: "head"}.get(
+            power, f"equivalent adult (size to the power {power:g})"
+        )
+        unknown = " A trader without a size counts as one person." * bool(sizes.isna().any())
+        yield "sizes", f"Deciles are tenths of the people, ranked by wealth per {per}.{unknown}"
     if (types := int(has_wealth.sum())) < _DECILES:
         which = "" if has_wealth.all() else " with wealth"
         yield (

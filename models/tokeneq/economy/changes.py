@@ -1,14 +1,15 @@
-"""Changes given by name, laid over an economy's settings so that the rest stays as it was."""
+"""Changes to an economy's settings that leave the rest as it was: by name, or by selection."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats
+from tokeneq.arrays import Floats, Indices
 from tokeneq.economy import labelled
 from tokeneq.economy.labelled import Axes, Axis
 from tokeneq.economy.nests import nest_names, of_firms, places_of, read_nests
@@ -43,6 +44,33 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], axes: Axes)
             change = read_nests(changes["firm_nests"], new["firms"].axis)
         new["firm_nests"] = settings["firm_nests"].overlaid(change)
     return new
+
+
+def selected(settings: Mapping[str, Any], traders: Indices, goods: Indices) -> dict[str, Any]:
+    """With only these traders and goods, in this order. At −1 comes a new one, still unnamed."""
+
+    def taken(values: Any, places: Indices, new: Any) -> Any:
+        is_numeric = isinstance(values, np.ndarray) and values.dtype != object
+        chosen = np.array([*values, new], float if is_numeric else object)[places]
+        return chosen if isinstance(values, np.ndarray) else chosen.tolist()
+
+    places, some = {"trader": traders, "good": goods}, dict(settings)
+    for field in COLUMNS:
+        values = settings[field.argument]
+        if field.kind in places and isinstance(values, list | tuple | np.ndarray):
+            some[field.argument] = taken(values, places[field.kind], field.default)
+    for name in ("endowments", "weights", "subsistence"):
+        if (table := settings[name]) is not None:
+            some[name] = np.pad(table, [(0, 0), (0, 1), (0, 1)])[:, traders[:, None], goods]
+    for kind, chosen in places.items():
+        if (names := settings[f"{kind}s"]) is not None:
+            some[f"{kind}s"] = taken(list(names), chosen, None)
+    if groupings := settings["groupings"]:
+        some["groupings"] = {name: taken(one, traders, None) for name, one in groupings.items()}
+    if (nests := settings["nests"]) is not None:
+        own = {nest: taken(values, traders, None) for nest, values in nests.own.items()}
+        some["nests"] = replace(nests, own=own).over(some["nest"])
+    return some
 
 
 def endowments_from(frame: pd.DataFrame, before: Floats, axes: Axes) -> Floats:

@@ -22,6 +22,7 @@ from tokeneq.economy.market import Cycle, Market, markets_by_period
 from tokeneq.economy.nests import Nests, NestTable, nest_names, of_firms, read_nests
 from tokeneq.economy.policy import Policy
 from tokeneq.economy.production import Production, Technology
+from tokeneq.economy.record import CalibrationRecord
 from tokeneq.economy.schema import (
     BY_ARGUMENT,
     COLUMNS,
@@ -67,8 +68,12 @@ class Economy:
         discount: The weight of next period's utility against this period's. By trader.
         group: A label, such as a region, by which `compare` and studies add up gains and losses.
             It has no effect on the equilibrium. By trader.
-        size: The number of people in each member's household. It has no effect on the
-            equilibrium. By trader.
+        groupings: Further ways to group the traders: a frame with a column for each, or a mapping
+            such as `{"region": ..., "tenure": ...}` of labels by trader.
+        size: The number of people in each member's household, by which deciles count and rank
+            them. It has no effect on the equilibrium. By trader.
+        equivalence_elasticity: Deciles rank people by their household's wealth over its size to
+            this power: 1 is per head, and 0.5 per equivalent adult on the square-root scale.
         trader_tokens: Exceptions to a single number of `tokens`. By trader.
         good_tax_rates: Exceptions to a single `tax_rate`. By good.
         nest: The name of the nest that a good is in. By good.
@@ -91,6 +96,7 @@ class Economy:
         loans: Whether traders can lend to each other between periods.
         numeraire: The good whose price is 1, in an economy without tokens.
         horizon: `"finite"`, or `"endless"` if the periods repeat for ever.
+        calibration: The record that `calibrate` leaves with a fitted economy, or None.
         periods: Names for the periods of an array.
         traders: Names for the traders of an array.
         goods: Names for the goods of an array.
@@ -121,7 +127,9 @@ class Economy:
         transfer: Any = 0.0,
         discount: Any = 1.0,
         group: Any = None,
+        groupings: Any = None,
         size: Any = None,
+        equivalence_elasticity: float = 1.0,
         trader_tokens: Any = None,
         good_tax_rates: Any = None,
         nest: Any = None,
@@ -139,6 +147,7 @@ class Economy:
         loans: bool | str = True,
         numeraire: Any = None,
         horizon: str = "finite",
+        calibration: CalibrationRecord | None = None,
         periods: Any = None,
         traders: Any = None,
         goods: Any = None,
@@ -175,6 +184,8 @@ class Economy:
             )
             for field in COLUMNS
         }
+        self.calibration = calibration
+        self._groupings: dict[str, Any] = attempt(_read_groupings, groupings, self.axes[TRADER])
         self.discounts: Floats = self._columns["discount"]
         self.token_scales: Floats = self._columns["token_scale"]
         self._nest_table: NestTable = attempt(read_nests, nests, self.axes[TRADER])
@@ -488,6 +499,16 @@ class Economy:
         return self._optional(BY_ARGUMENT["group"])
 
     @property
+    def groupings(self) -> pd.DataFrame:
+        """The further groupings, as traders by groupings. It has no columns if there are none."""
+        return pd.DataFrame(self._groupings, self.traders, dtype=object, copy=True)
+
+    @property
+    def has_groups(self) -> bool:
+        # Of either kind.
+        return self._columns["group"] is not None or bool(self._groupings)
+
+    @property
     def sizes(self) -> "pd.Series[float] | None":
         """Each trader's household size, or NaN. None in place of it all if nobody has one."""
         return self._optional(BY_ARGUMENT["size"])
@@ -499,6 +520,8 @@ class Economy:
             values = self._optional(field) if field.optional else self._columns[field.argument]
             if values is not None:
                 columns[name] = values.names() if isinstance(values, _Families) else values
+        for name, values in self._groupings.items() if table == "traders" else ():
+            columns[f"group[{name}]"] = values
         return pd.DataFrame(columns, index=getattr(self, f"{NAMED_TABLES[table]}s"))
 
     def _optional(self, field: Field) -> "pd.Series[Any] | None":
@@ -527,6 +550,8 @@ class Economy:
             "utility": stated[0] if len(stated) == 1 else [stated[k] for k in family_of],
             "nests": self._nest_table if self._nest_table.names else None,
             "subsistence": self._subsistence,
+            "groupings": self._groupings or None,
+            "calibration": self.calibration,
             "firms": self.firms,
             "firm_nests": self._firm_nests if self._firm_nests.names else None,
             **{f"{axis.kind}s": axis.given for axis in self.axes},
@@ -616,6 +641,23 @@ class Economy:
         firms = self.firms and self.firms.with_scaled_taxes(0.0)
         return self.replace(tokens=0.0, transfer=0.0, trader_tokens=None, firms=firms, **untaxed)
 
+    def as_observed(self) -> "Economy":
+        """A fitted economy with the policy under which it was observed; otherwise `walrasian()`."""
+        observed = self.calibration.policy if self.calibration else {}
+        return self.walrasian().replace(**observed) if observed else self.walrasian()
+
+    def policy_by_name(self) -> dict[str, Any]:
+        # The arguments that put the tax, tokens and transfers back into the Walrasian economy.
+        names = ("tax_rate", "tokens", "tax_on", "numeraire", *["tax_firms"] * bool(self.firms))
+        policy = {name: getattr(self.policy, name) for name in names}
+        policy |= {name: policy[name] or 0.0 for name in EXCEPTIONS_TO}
+        for name in (*EXCEPTIONS_TO.values(), "transfer"):
+            field, values = BY_ARGUMENT[name], self._columns[name]
+            if (stated := ~np.isnan(values) & (values != field.default)).any():
+                owners = self._axis(field.kind).names()[stated]
+                policy[name] = dict(zip(owners, values[stated].tolist(), strict=True))
+        return policy
+
     def with_scaled_taxes(self, factor: float) -> "Economy":
         """The same economy with every tax rate and subsidy multiplied by a factor."""
         rate, own = self.policy.tax_rate, self._columns["good_tax_rates"]
@@ -688,6 +730,16 @@ def _read_column(field: Field, source: Any, axis: Axis) -> Any:
     if faults := list(validation.column_faults(field, values, axis)):
         raise InputError(faults)
     return None if field.optional and np.isnan(values).all() else values
+
+
+def _read_groupings(source: Any, traders: Axis) -> dict[str, Any]:
+    if not isinstance(source, Mapping | pd.DataFrame | None):
+        raise InputError("groupings must be a frame with a column for each, or a mapping by name.")
+    columns = (
+        (str(name), labelled.names_along(traders, labels, f"group[{name}]"))
+        for name, labels in ({} if source is None else source).items()
+    )
+    return {name: labels for name, labels in columns if labels is not None}
 
 
 def _read_families(field: Field, source: Any, traders: Axis) -> _Families:

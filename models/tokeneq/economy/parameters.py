@@ -173,12 +173,16 @@ def names_of(economy: Economy) -> dict[str, pd.Index]:
 def economy_from(arguments: Mapping[str, Any], overrides: Mapping[str, Any]) -> Economy:
     """The economy of these constructor arguments, with some of them overridden."""
     overrides = {name: value for name, value in overrides.items() if value is not None}
+    rates = overrides.pop("good_tax_rates", {})
     stated = {**_by_position(arguments), **overrides}
+    if rates and stated.get("tax_rate") is None and stated.get("good_tax_rates") is None:
+        stated["tax_rate"] = 0.0  # so the rates given are the only ones
     if stated.get("numeraire") is not None and stated.get("goods") is not None:
         stated["numeraire"] = spelling_among(str(stated["numeraire"]), stated["goods"], keyword)
     economy = Economy(**stated)
     economy.refuse_idle(overrides)
-    return economy
+    rates = {spelling_among(str(good), economy.goods, keyword): one for good, one in rates.items()}
+    return economy.replace(good_tax_rates=rates) if rates else economy
 
 
 def _by_position(arguments: Mapping[str, Any]) -> dict[str, Any]:

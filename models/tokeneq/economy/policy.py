@@ -26,6 +26,8 @@ class Policy:
         numeraire: Without tokens, the good whose price is 1. By default prices sum to 1.
         horizon: `"finite"`, or `"endless"` if the periods repeat for ever.
         tax_firms: Whether firms pay each good's rate on their inputs, as traders do.
+        equivalence_elasticity: With household sizes, deciles rank people by wealth over size to
+            this power: 1 is per head, and 0.5 per equivalent adult on the square-root scale.
 
     Raises:
         InputError: A value is out of its range.
@@ -46,6 +48,7 @@ class Policy:
     numeraire: str | None = None
     horizon: str = "finite"
     tax_firms: bool = True
+    equivalence_elasticity: float = 1.0
 
     def __post_init__(self) -> None:
         faults = [_fault(field, getattr(self, name)) for name, field in POLICY.items()]

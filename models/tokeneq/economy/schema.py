@@ -8,6 +8,7 @@ To add a number by trader, good or period, declare it here as `optional`, add it
 `NAMED_TABLES`, and that axis among the economy's.
 """
 
+import re
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -112,6 +113,8 @@ FIELDS = (
     Field("horizon", "policy", default="finite", words=("finite", "endless"), labels=("Horizon",)),
     Field("tax_firms", "policy", default=True, words=("yes", "no"), is_monetary=True,
           labels=("Firms pay the tax",), noun="rule on taxing firms"),
+    Field("equivalence_elasticity", "policy", default=1.0, lowest=0,
+          labels=("Equivalence elasticity",)),
 
     Field("utility", "traders", default="ces", words=tuple(known_families())),
     Field("elasticity", "traders", default=2.0, lowest=0, lowest_allowed=False,
@@ -189,6 +192,12 @@ COLUMNS = tuple(field for field in FIELDS if field.table in NAMED_TABLES)
 EXCEPTIONS_TO = {field.name: field.argument for field in COLUMNS if field.name in POLICY}
 BY_FIRM = {field.argument: field for field in FIRM_FIELDS if field.table == "firms"}
 OF_A_SIDE = {field.argument: field for field in FIRM_FIELDS if field.table != "firms"}
+
+
+def grouping(heading: str) -> Field | None:
+    """The field of a column such as `group[region]`, which gives one of the `groupings`."""
+    found = re.fullmatch(r"(?is)group ?\[(.+)\]", heading)
+    return found and Field(f"group[{found[1]}]", "traders", optional=True, is_name=True)
 
 
 def with_firms(field: Field) -> Field:

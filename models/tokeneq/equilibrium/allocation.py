@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tokeneq.arrays import Floats, row_blocks
+from tokeneq.arrays import ROUNDING, Floats, row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import FirmAccounts, Outcome, firm_accounts, listed_goods
 from tokeneq.formats import percent
@@ -247,6 +247,26 @@ class Allocation:
     def tax_revenue(self) -> float:
         """The tax paid, in tokens and net of subsidies, over all members, firms and periods."""
         return float(self._in_all("tax").sum())
+
+    @property
+    def revenue_share(self) -> float:
+        """The tax over the value of all endowments, at the prices that sellers keep.
+
+        This is the yield in real terms, whereas `tax_revenue` is just the tokens issued. Over
+        several periods both are present values.
+        """
+        selling = self.economy.markets[0].selling_prices(self.outcome.prices)
+        values, present = (selling * self._supplies).sum(axis=1), self.outcome.present_values
+        return float(self._in_all("tax") @ present / (values @ present))
+
+    @property
+    def taxed_share(self) -> float:
+        """The value of traders' taxed purchases, over that of all that they hold."""
+        market, outcome = self.economy.markets[0], self.outcome
+        prices = outcome.prices * outcome.present_values[:, None]
+        held = float(np.vdot(market.counts @ outcome.holdings, prices))
+        share = float(np.vdot(self.bought * (market.tax_rates > 0), prices)) / (held or 1.0)
+        return 1.0 if share > 1 - ROUNDING else share
 
     @property
     def periods(self) -> pd.DataFrame:

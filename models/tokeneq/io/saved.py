@@ -8,6 +8,7 @@ has saved again is read as tolerantly as an economy's. What older versions wrote
 """
 
 import json
+import struct
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -338,7 +339,7 @@ def _listed_files(folder: Path, names: Any) -> dict[str, Path]:
     files = {
         name: folder / file
         for name in RESULT.tables
-        for file in (f"{name}.csv", f"{name}.parquet")
+        for file in (f"{name}.{format}" for format in FORMATS)
         if isinstance(names, list) and file in names
     }
     return files if all(path.is_file() for path in files.values()) else {}
@@ -347,7 +348,9 @@ def _listed_files(folder: Path, names: Any) -> dict[str, Path]:
 def _named_files(folder: Path, kind: SavedKind) -> dict[str, Path]:
     """Of several for one table, that in a format which we write."""
     files: dict[str, Path] = {}
-    for path in sorted(folder.iterdir(), key=lambda p: (p.suffix not in (".csv", ".parquet"), p)):
+    for path in sorted(
+        folder.iterdir(), key=lambda p: (p.suffix not in (".csv", ".parquet", ".dta"), p)
+    ):
         if (name := table_name(path.name) or "") in kind.tables and path.exists():
             files.setdefault(name, path)
     return files
@@ -362,11 +365,16 @@ def _as_written(path: Path, declared: SavedTable) -> Table | None:
     """None if it is no longer as we wrote it."""
     from pyarrow import csv, parquet
 
-    is_parquet = path.suffix == ".parquet"
+    is_typed = path.suffix in (".parquet", ".dta")
     try:
-        if is_parquet:
+        if path.suffix == ".parquet":
             with parquet.ParquetFile(str(path)) as file:
                 stored = file.read()
+        elif is_typed:
+            with pd.read_stata(path, iterator=True) as reader:
+                headings = {name: label or name for name, label in reader.variable_labels().items()}
+            frame = pd.read_stata(path, convert_categoricals=False).rename(columns=headings)
+            stored = pa.Table.from_pandas(frame, preserve_index=False)
         else:
             parsing = csv.ParseOptions(newlines_in_values=True)
             with csv.open_csv(str(path), parse_options=parsing) as start:
@@ -377,7 +385,7 @@ def _as_written(path: Path, declared: SavedTable) -> Table | None:
             converting = csv.ConvertOptions(column_types=types, null_values=[""])
             stored = csv.read_csv(str(path), parse_options=parsing, convert_options=converting)
         columns = list(map(_column, stored.column_names, stored.columns))
-    except (pa.ArrowException, OSError, ValueError):
+    except (pa.ArrowException, OSError, ValueError, StopIteration, struct.error):
         return None
     if not columns or columns[0].heading not in (*declared.keys, "period"):
         return None
@@ -385,8 +393,8 @@ def _as_written(path: Path, declared: SavedTable) -> Table | None:
     may_be_blank = columns[0].heading in ("period", "trader", "good", "group", "firm")
     if not may_be_blank and "" in columns[0].distinct.to_pylist():
         return None
-    rows = np.arange(stored.num_rows) + (1 if is_parquet else 2)
-    return Table(str(path), columns, rows, "" if is_parquet else ",")
+    rows = np.arange(stored.num_rows) + (1 if is_typed else 2)
+    return Table(str(path), columns, rows, "" if is_typed else ",")
 
 
 def _holds_numbers(heading: str) -> bool:

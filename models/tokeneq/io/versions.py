@@ -38,8 +38,14 @@ _LATER_COLUMNS = {
     "results": FURTHER_STUDY_COLUMNS,  # of a study
     "welfare": ("ev_share",),
 }
-_SETTINGS_SINCE_0_2: dict[str, Any] = {"horizon": "finite", "tax_firms": True}
-_SETTINGS_SINCE_0_2 |= dict.fromkeys(("numeraire", "nests", "firms", "firm_nests"))
+_SETTINGS_SINCE_0_2: dict[str, Any] = {
+    "horizon": "finite",
+    "tax_firms": True,
+    "equivalence_elasticity": 1.0,
+}
+_SETTINGS_SINCE_0_2 |= dict.fromkeys(
+    ("numeraire", "nests", "firms", "firm_nests", "groupings", "calibration")
+)
 _SETTINGS_SINCE_0_2 |= {field.argument: None for field in FIELDS if field.optional}
 _ONE_AT_A_TIME = threading.Lock()  # catch_warnings is not safe in threads
 
@@ -78,12 +84,14 @@ def hash_of(settings: Mapping[str, Any]) -> str:
                 super().save(value)
 
     def is_later_default(name: str, value: Any) -> bool:
-        is_plain = value is None or isinstance(value, str | bool)
+        is_plain = value is None or isinstance(value, str | int | float)
         return is_plain and name in _SETTINGS_SINCE_0_2 and value == _SETTINGS_SINCE_0_2[name]
 
     if (firms := settings.get("firms")) is not None:  # by their tables, which no version changes
         tables = firms.table, firms.inputs, firms.outputs
         settings = {**settings, "firms": [table.to_csv() for table in tables]}
+    if groupings := settings.get("groupings"):
+        settings = {**settings, "groupings": {name: list(one) for name, one in groupings.items()}}
     stated = {name: value for name, value in settings.items() if not is_later_default(name, value)}
     return str(Hasher(hash_name="sha1").hash(stated))
 

@@ -2,6 +2,7 @@
 
 from tokeneq.arguments import guarded
 from tokeneq.plots.choices import budget_set, moves, trade_map
+from tokeneq.plots.deciles import decile_figure
 from tokeneq.plots.edgeworth import edgeworth_curves, edgeworth_lens, edgeworth_solution
 from tokeneq.plots.firms import firms_figure
 from tokeneq.plots.markets import clearing_curves, excess_demand_contours, period_paths
@@ -11,6 +12,7 @@ from tokeneq.plots.welfare import gains, incidence_figure, price_comparison
 __all__ = [
     "budget_set",
     "clearing_curves",
+    "decile_figure",
     "edgeworth_curves",
     "edgeworth_lens",
     "edgeworth_solution",

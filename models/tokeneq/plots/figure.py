@@ -1,8 +1,8 @@
 """What all figures share: the `JournalFigure`, its style and layouts, its fonts, and saving it.
 
-It saves as journals require, and shows itself in a notebook. Lines differ in dash as well as
-colour, so they survive grey print. Names that the figure's own font cannot write get another
-installed font.
+It saves as journals require, and shows itself in a notebook. Lines differ in dash and marker as
+well as colour, so they survive grey print. Names that the figure's own font cannot write get
+another installed font.
 """
 
 import io
@@ -48,6 +48,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 GREY, PALE = "#666666", "#EEEEEE"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", "--", "-.", ":")
+MARKERS = "os^Dv<>PX*"
 RAMP = "viridis"
 PAGE = 7.4  # inches across
 MOST_NAMES = 45  # down an axis
@@ -74,9 +75,14 @@ class JournalFigure(Figure):
         """The inches that a long legend, or long text under the panels, would take from them."""
         with _boxes_unremarked():
             legend = sum(one.get_window_extent().height for one in self.legends) / self.dpi
+            tallest: dict[float, float] = {}  # of the panels' own legends, by row
+            for axes in self.axes:
+                if (own := axes.get_legend()) is not None:
+                    row, height = axes.get_position().y0, own.get_window_extent().height / self.dpi
+                    tallest[row] = max(tallest.get(row, 0.0), height)
         lines = max(axes.get_xlabel().count("\n") for axes in self.axes)
         rows = sum(axes.get_xlabel() != "" for axes in self.axes) // 3 or 1
-        return float(max(legend - 0.3, 0) + 0.15 * lines * rows)
+        return float(max(legend - 0.3, 0) + 0.15 * lines * rows + sum(tallest.values()))
 
     def _fit_legend(self) -> None:
         heading = textwrap.fill(self._heading, int(14 * self.get_figwidth()))
@@ -202,7 +208,11 @@ def line_styles(count: int, ordered: bool = False) -> list[dict[str, Any]]:
     if ordered:
         colours = [tuple(one) for one in colormaps[RAMP](np.linspace(0, 0.85, count))]
     return [
-        {"color": colours[k % len(colours)], "linestyle": DASHES[(k + k // 12) % len(DASHES)]}
+        {
+            "color": colours[k % len(colours)],
+            "linestyle": DASHES[(k + k // 12) % len(DASHES)],
+            "marker": MARKERS[k % len(MARKERS)],
+        }
         for k in range(count)
     ]
 
@@ -215,6 +225,18 @@ def key(text: str, colour: str, dash: Any = "-", width: float = 1.5) -> Line2D:
 def legend(figure: JournalFigure, *extra: Any, columns: int = 2) -> Figure:
     """Finish a figure, with a key to what is labelled in its first panel."""
     return figure.finish([*figure.axes[0].get_legend_handles_labels()[0], *extra], columns)
+
+
+def panel_legend(axes: Axes, keys: Sequence[Artist], room: int) -> None:
+    """Above one of several panels, with `room` letters across."""
+    names = [str(key.get_label()) for key in keys]
+    own = axes.legend(
+        keys, ["key"] * len(keys), loc="lower left", bbox_to_anchor=(0, 1), frameon=False,
+        ncols=max(1, min(3, (room + 8) // (max(map(len, names)) + 7))), fontsize="x-small",
+        borderpad=0, borderaxespad=0.3, columnspacing=0.9, labelspacing=0.25, handlelength=2.2,
+    )  # fmt: skip
+    for text, name in zip(own.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def price_unit(economy: Economy) -> str:

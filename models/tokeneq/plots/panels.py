@@ -35,7 +35,7 @@ Show = str | Sequence[str] | None
 _USUAL = [name for name in MEASURES if name in HEADLINES]
 _COLUMNS = [
     name
-    for name in (*STUDY_COLUMNS, *FURTHER_STUDY_COLUMNS, "critical_tax_rate")
+    for name in (*STUDY_COLUMNS, *FURTHER_STUDY_COLUMNS, "critical_tax_rate", "yield_factor")
     if name not in CHIEF_TRADERS
 ]
 _FROM_ZERO = MEASURES["price_level"], MEASURES["real_volume"]

@@ -296,14 +296,23 @@ def _mark_above(axes: Axes, across: Floats, statuses: Any, colour: Any, tier: in
             )  # fmt: skip
 
 
-def _styles_by_label(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
-    """A name looks the same in every panel. A panel's only line has no label."""
-    names = list(dict.fromkeys(name for one in panels for name in one.lines.columns if name))
-    deciles = [name for name in names if name.startswith("decile ")]
-    others = [name for name in names if name not in deciles]
-    styles = dict(zip(others, style.line_styles(len(others)), strict=True))
-    styles |= zip(deciles, style.line_styles(len(deciles), ordered=True), strict=True)
-    return styles | {"": {"color": "black" if names else style.BLUE, "linestyle": "-"}}
+def _styles_by_label(panel: Panel) -> dict[str, dict[str, Any]]:
+    """A panel's only line has no label."""
+    if not any(names := list(panel.lines.columns)):
+        return {"": {"color": style.BLUE, "linestyle": "-"}}
+    is_ordered = all(name.startswith("decile ") for name in names)
+    return dict(zip(names, style.line_styles(len(names), is_ordered), strict=True))
+
+
+def _own_keys(axes: Axes, looks: Mapping[str, Any], panels: Sequence[Any]) -> list[Line2D]:
+    """One of several panels gets its own legend. A lone one leaves its keys to the figure's."""
+    keys = [
+        Line2D([], [], label=label, **{"ms": 3.5} | look) for label, look in looks.items() if label
+    ]
+    if len(panels) == 1 or not keys:
+        return keys
+    style.panel_legend(axes, keys, style.room_in(panels))
+    return []
 
 
 def _layout(count: int, columns: int | None, sharex: Any) -> tuple[JournalFigure, Any, list[Axes]]:
@@ -326,22 +335,30 @@ def _label(
         style.tidy_in_row(axes, across.words, panel.measure.with_unit, title, lift)
 
 
+def _now_and_then(points: int) -> Flags:
+    """A few points of a line, which bear its marker."""
+    step = max(points // 6, 1)
+    return np.asarray(np.arange(points) % step == step // 2)
+
+
 def _draw_line(
     axes: Axes, across: Dimension, rows: Indices, values: Floats, look: dict[str, Any]
 ) -> None:
     rows = rows[across.positions[rows].argsort(kind="stable")]
     known = np.pad(np.isfinite(values[rows]), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # which a line would not show
+    alone |= _now_and_then(len(rows)) & ("marker" in look)
     dots = list(np.flatnonzero(alone | (len(rows) <= _MOST_DOTS) | (not across.is_numeric)))
     look = look | ({} if across.is_numeric else {"linestyle": "", "markersize": 6})
-    look = {"marker": "o", "markersize": 2.5, "linewidth": 1.3, **look}
+    look = {"marker": "o", "markersize": 3.5 if "marker" in look else 2.5, "linewidth": 1.3, **look}
     axes.plot(across.positions[rows], values[rows], markevery=dots, **look)
 
 
 def _against_one(panels: Sequence[Panel], across: Dimension, statuses: Any, note: str) -> Figure:
     figure, frames = style.grid(len(panels))
-    styles = _styles_by_label(panels)
+    keys = []
     for axes, panel in zip(frames, panels, strict=True):
+        keys += _own_keys(axes, styles := _styles_by_label(panel), frames)
         for label, line in panel.lines.items():
             _draw_line(axes, across, np.arange(len(line)), line.to_numpy(), styles[str(label)])
         for status, gap in _GAPS.items():
@@ -349,7 +366,6 @@ def _against_one(panels: Sequence[Panel], across: Dimension, statuses: Any, note
             for first, last in _runs(missing, across.edges):
                 axes.axvspan(first, last, **gap.shading)
         _label(axes, across, panel, frames)
-    keys = [Line2D([], [], label=label, **look) for label, look in styles.items() if label]
     return figure.finish([*keys, *_gap_keys(statuses, shaded=True)], 5, note)
 
 
@@ -502,17 +518,16 @@ def _draw_medians(axes: Axes, across: Dimension, values: Floats) -> bool:
 
 def _by_scenario(panels: Sequence[Panel], names: Sequence[str], statuses: Any, note: str) -> Figure:
     """A row for each scenario, with a dot for each outcome."""
-    shown, styles = labels(names), _styles_by_label(panels)
+    shown, keys = labels(names), []
     abreast = min(len(panels), 2 if len(panels) == 4 or max(map(len, shown)) > 20 else 3)
     rows, places = -(-len(panels) // abreast), np.arange(1, len(names) + 1)
     height = 0.9 + 1.3 * style.ROW * np.clip(len(names), 4, style.MOST_NAMES / rows)
     figure = style.blank(5.2 if abreast == 1 else style.PAGE, 0.4 + rows * height)
-    marks = {
-        label: {"color": look["color"], "marker": "os^Dv<"[k % 6 * bool(label)], "ls": "", "ms": 5}
-        for k, (label, look) in enumerate(styles.items())
-    }
     for k, panel in enumerate(panels):
         axes = figure.add_subplot(rows, abreast, k + 1)
+        looks = _styles_by_label(panel).items()
+        marks = {label: {"marker": "o", **look, "linestyle": "", "ms": 5} for label, look in looks}
+        keys += _own_keys(axes, marks, panels)
         for label, line in panel.lines.items():
             axes.plot(line.to_numpy(), places, rasterized=len(line) > 1000, **marks[str(label)])
         for status, gap in _GAPS.items():
@@ -527,7 +542,6 @@ def _by_scenario(panels: Sequence[Panel], names: Sequence[str], statuses: Any, n
         ticks.names_on(axes.yaxis, shown)
         style.tidy_panel(axes, panel.measure.with_unit, "Scenario" * (k % abreast == 0))
         axes.tick_params(labelleft=k % abreast == 0)
-    keys = [Line2D([], [], label=label, **mark) for label, mark in marks.items() if label]
     return figure.finish([*keys, *_gap_keys(statuses, shaded=True)], 5, note)
 
 
@@ -541,17 +555,25 @@ def _along_trace(
     if zoomed:
         panels.insert(1, panels[0].labelled(" near the folds"))
     figure, frames = style.grid(len(panels))
-    styles, note = _styles_by_label(panels), notes_of(panels)
+    keys, note = [], notes_of(panels)
     for axes, panel in zip(frames, panels, strict=True):
+        # Dashes show stability here, so markers tell the lines apart.
+        looks: dict[str, Any] = {
+            name: one | {"linestyle": "-"} for name, one in _styles_by_label(panel).items()
+        }
+        keys += _own_keys(axes, looks, frames)
         for label, line in panel.lines.items():
-            _draw_traces(axes, path, across.positions, line.to_numpy(), styles[str(label)]["color"])
+            look, values = looks[str(label)], line.to_numpy()
+            _draw_traces(axes, path, across.positions, values, look["color"])
+            if label:
+                some, marks = _now_and_then(len(values)), {**look, "linestyle": "", "ms": 3.5}
+                axes.plot(across.positions[some], values[some], **marks)
         _label(axes, across, panel, frames)
         if _cut_short(axes, panel, across.positions):
             note = f"{notes_of(panels)} Values at the very end are off the scale.".strip()
     if zoomed:
         frames[1].set_xlim(folds.min() - np.ptp(folds), folds.max() + np.ptp(folds))
         ticks.numbers_on(frames[1].xaxis, across.is_rate)
-    keys = [style.key(label, look["color"]) for label, look in styles.items() if label]
     keys += [style.key(kind, "black", _DASHES[kind]) for kind in dict.fromkeys(_stretches(path))]
     keys += [
         Line2D([], [], linestyle="", color="black", label=words, **mark)

@@ -1,6 +1,6 @@
-"""Figures of each price and each trader's welfare, against Walrasian exchange."""
+"""Figures of each price and each trader's welfare, against a benchmark or a baseline."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tokeneq.analysis.incidence import Incidence
+from tokeneq.analysis.baselines import WALRASIAN
+from tokeneq.analysis.incidence import MOST_TRADERS_NAMED, Incidence
 from tokeneq.analysis.welfare import Comparison
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.formats import typeset_percent
@@ -23,13 +24,16 @@ _ALL_NAMED, _NAMED_AT_EACH_END, _MOST_DRAWN = 16, 4, 1000
 _SIDES = ((1, style.BLUE, "Better off"), (-1, style.ORANGE, "Worse off"))
 _PARTS = ("deciles", "groups", "traders")
 _MOST_GROUPS, _MOST_CHIEF = 16, 5
+_BARS_AT_EACH_END = 10
 _LOPSIDED = 20  # one side's bars would hide the other's, so each gets a scale of its own
 
 
 def price_comparison(comparison: Comparison) -> Figure:
-    """How far each price lies from the Walrasian one, in percent, at the same price level.
+    """How far each price lies from the baseline's, in percent, at the same price level.
 
-    Up to 16 goods are all named. Of more, the four highest and the four lowest are.
+    Up to 16 goods are all named. Of more, the four highest and the four lowest are. If the
+    baseline's prices are all alike, as in a fitted economy, each good has a bar instead, and a mark
+    for the price with tax. Of more than 20 goods, the ten at each end are then drawn.
 
     Args:
         comparison: What `compare` returns.
@@ -47,9 +51,12 @@ def price_comparison(comparison: Comparison) -> Figure:
     priced = (prices > 0) & (walrasian > 0)
     gaps = (prices[priced] / walrasian[priced] - 1).sort_values(kind="stable")
     points = np.column_stack([walrasian[gaps.index], gaps.where(gaps.abs() > 1e-10, 0.0)])
-    across = f"Walrasian price ({style.price_unit(comparison.result.economy)})"
+    if len(gaps) > 2 and np.ptp(points[:, 0]) < 0.01 * points[:, 0].max():
+        return _price_bars(comparison, gaps)
+    other = "Walrasian" if comparison.against == WALRASIAN else "baseline"
+    across = f"{other.capitalize()} price ({style.price_unit(comparison.result.economy)})"
     title = MEASURES["price_distortion"].label
-    figure, axes = style.canvas(across, "Price above the Walrasian (%)", title, _SIZE)
+    figure, axes = style.canvas(across, f"Price above the {other} (%)", title, _SIZE)
     axes.axhline(0, color=style.GREY, linestyle="--", linewidth=1, label="No distortion")
     size = 5 if len(gaps) < 60 else 2.5
     axes.plot(*points.T, "o", color=style.BLUE, markersize=size, label="A good")
@@ -66,11 +73,54 @@ def price_comparison(comparison: Comparison) -> Figure:
     return style.legend(figure, columns=3)
 
 
+def _price_bars(comparison: Comparison, gaps: "pd.Series[float]") -> Figure:
+    ours, theirs = (
+        one.by_good(one.economy.markets[0].buying_prices(one.outcome.prices), "")[gaps.index]
+        / one.prices[gaps.index]
+        for one in (comparison.result, comparison.baseline)
+    )
+    table = pd.DataFrame({"before": gaps, "with": (1 + gaps) * ours / theirs - 1})
+    table = table.mask(table.abs() < 1e-9, 0.0).round(9)
+    table = table.sort_values(["with", "before"], ascending=False, kind="stable")
+    title = f"Prices against {comparison.against}"
+    if len(table) > 2 * _BARS_AT_EACH_END:
+        title += f": the extremes of {len(table):,}"
+        table = pd.concat([table.head(_BARS_AT_EACH_END), table.tail(_BARS_AT_EACH_END)])
+    size = _SIZE[0], 1.6 + 1.3 * style.ROW * len(table)
+    figure, axes = style.canvas("Change, at the same price level (%)", "Good", title, size)
+    _draw_bars(axes, table["before"], style.SKY)
+    keys: list[Any] = [Patch(color=style.SKY, label="The quoted price")]
+    if not table["with"].equals(table["before"]):
+        places = np.arange(1, len(table) + 1)
+        keys += axes.plot(table["with"], places, "D", color="black", ms=4, label="With the tax")
+    ticks.numbers_on(axes.xaxis, shares=True)
+    return figure.finish(keys)
+
+
+def _spread_of_gains(comparison: Comparison) -> Figure:
+    rows = comparison.incidence.by_trader.dropna(subset="ev_share").sort_values("ev_share")
+    ranks, levels = rows["members"].cumsum() / rows["members"].sum(), np.linspace(0.005, 0.995, 397)
+    shares = (
+        rows["ev_share"].to_numpy()[np.searchsorted(ranks, levels)] if len(rows) else 0 * levels
+    )
+    across = "Members, from the greatest loss to the greatest gain (%)"
+    title = f"Gains and losses against {comparison.against}"
+    figure, axes = style.canvas(across, MEASURES["ev_share"].with_unit, title, _SIZE)
+    for side, colour, _ in _SIDES:
+        axes.fill_between(levels, shares * (side * shares > 0), color=colour, linewidth=0)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set_xlim(0, 1)
+    for axis in (axes.xaxis, axes.yaxis):
+        ticks.numbers_on(axis, shares=True)
+    return figure.finish(_side_keys(), heading="The last 0.5% at each end is left out.")
+
+
 def gains(comparison: Comparison) -> Figure:
-    """Each trader's equivalent variation against Walrasian exchange, from loser to winner.
+    """Each trader's equivalent variation against the baseline, from loser to winner.
 
     It is per member, in units of the average good; `incidence_figure` gives shares of wealth. Up
-    to 45 traders get a bar each. More make a curve, with four named at each end.
+    to 45 traders get a bar each. More make a curve, with four named at each end. More than 200, as
+    in a survey, make a curve of gains as a share of wealth, over the share of all members.
 
     Args:
         comparison: What `compare` returns.
@@ -85,9 +135,11 @@ def gains(comparison: Comparison) -> Figure:
         >>> [name.get_text() for name in axes.get_yticklabels()]
         ['B', 'A', 'C']
     """
+    if comparison.result.economy.shape[1] > MOST_TRADERS_NAMED:
+        return _spread_of_gains(comparison)
     variations = comparison.equivalent_variation.dropna().sort_values(kind="stable")
     measure = "Equivalent variation per member (units of the average good)"
-    title, size = "Gains and losses against Walrasian exchange", len(variations)
+    title, size = f"Gains and losses against {comparison.against}", len(variations)
     if size <= style.MOST_NAMES:
         height = max(3.0, 1.9 + 1.1 * style.ROW * size)
         figure, axes = style.canvas(measure, "Trader", title, (_SIZE[0], height))
@@ -113,15 +165,15 @@ def gains(comparison: Comparison) -> Figure:
 
 
 def incidence_figure(comparison: Comparison | Incidence, show: Show = None) -> Figure:
-    """Who gains and who loses against Walrasian exchange, as a percentage of their wealth.
+    """Who gains and who loses against the baseline, as a percentage of their wealth.
 
     The gain is the equivalent variation. Deciles and groups are weighted by their members.
 
     Args:
         comparison: What `compare` returns, or its `incidence`.
         show: Which of the panels `deciles`, `groups` and `traders` to draw. By default all are,
-            with groups only if the economy has some. `traders` names up to five chief winners
-            and five chief losers.
+            with groups only if the economy has some, and traders only up to 200. `traders` names up
+            to five chief winners and five chief losers.
 
     Returns:
         A matplotlib figure.
@@ -139,7 +191,8 @@ def incidence_figure(comparison: Comparison | Incidence, show: Show = None) -> F
     incidence = comparison.incidence if isinstance(comparison, Comparison) else comparison
     if not isinstance(incidence, Incidence):
         raise InputError("incidence_figure() needs a comparison. Pass compare(result).")
-    usual = [part for part in _PARTS if part != "groups" or len(incidence.by_group)]
+    has = {"groups": len(incidence.by_group), "traders": len(incidence.gains) <= MOST_TRADERS_NAMED}
+    usual = [part for part in _PARTS if has.get(part, True)]
     parts = [show] if isinstance(show, str) else list(show or usual)
     panels = [panel for part in parts for panel in _panels(incidence, part)]
     heights = [1.25 * style.ROW * max(len(panel.rows), 2) for panel in panels]
@@ -157,9 +210,9 @@ def _ends(size: int) -> list[int]:
     return [place for k in range(_NAMED_AT_EACH_END) for place in (k, size - 1 - k)]
 
 
-def _draw_bars(axes: Axes, values: "pd.Series[float]") -> None:
+def _draw_bars(axes: Axes, values: "pd.Series[float]", colour: str = "") -> None:
     """From the top down, beside the names in the index."""
-    colours = np.where(values > 0, style.BLUE, style.ORANGE)
+    colours = colour or np.where(values > 0, style.BLUE, style.ORANGE)
     axes.barh(np.arange(1, len(values) + 1), values, 0.72, color=colours)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_ylim(len(values) + 0.6, 0.4)

@@ -77,20 +77,24 @@ def demand(economy: Economy, prices: Any, interest_rates: Any = None) -> Allocat
     if reason := why_no_steady_path(economy):
         raise InputError(reason)
     quoted, rates = _read_prices(economy, prices), _read_interest_rates(economy, interest_rates)
-    endowments = np.array([market.endowments for market in economy.markets])
-    at_rest = replace(Outcome.blank(economy), prices=quoted, interest_rates=rates)
-    at_rest.holdings[:], at_rest.trades[:] = endowments, 0.0
-    if economy.policy.numeraire is not None:
+    return Allocation(economy, best_choices(economy, quoted, rates))
+
+
+def best_choices(economy: Economy, prices: Floats, interest_rates: Floats) -> Outcome:
+    """`demand`, from arrays by period."""
+    at_rest = replace(Outcome.blank(economy), prices=prices, interest_rates=interest_rates)
+    at_rest.holdings[:], at_rest.trades[:] = [one.endowments for one in economy.markets], 0.0
+    if economy.markets[0].numeraire is not None:
         at_rest = closed(economy, in_units(economy, at_rest))
     if economy.periods_are_linked:
-        return Allocation(economy, _over_time(economy, at_rest))
+        return _over_time(economy, at_rest)
     _require_subsistence(economy, at_rest)
     parts = list(map(exact_demand, economy.markets, at_rest.prices))
     if None in parts:
-        return Allocation(economy, _demand_from_model(economy, at_rest))
+        return _demand_from_model(economy, at_rest)
     for now, part in enumerate(filter(None, parts)):
         at_rest.holdings[now], at_rest.trades[now] = part.holdings[0], part.trades[0]
-    return Allocation(economy, at_rest)
+    return at_rest
 
 
 def _over_time(economy: Economy, at_rest: Outcome) -> Outcome:

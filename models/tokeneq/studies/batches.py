@@ -15,7 +15,7 @@ from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.reading import read_tables
 from tokeneq.io.tables.sources import Source
 from tokeneq.io.tables.table import Column, Table
-from tokeneq.studies.scenario import BaseEconomy, Scenario, StudyOptions, StudyPlan
+from tokeneq.studies.scenario import BaseEconomy, Scenario, StudyOptions, StudyPlan, baseline_of
 from tokeneq.studies.study import study_from
 from tokeneq.studies.tables import Study
 
@@ -103,7 +103,15 @@ def batch_plan(scenarios: str | Path | pd.DataFrame, options: StudyOptions) -> S
     headings = ["economy", *map(str, parameters)]
     inputs = {source.label: source.digest}
     size = len(table)
-    return StudyPlan(scenario_at, size, range(size), headings, {"command": "batch"}, inputs, [])
+    if isinstance(named := options.baseline, str) and named in scenarios_named:
+        baseline: Scenario | None = scenario_at(scenarios_named.index(named))
+    elif isinstance(named, str) and not Path(named).exists():
+        hint = suggestion(named, scenarios_named)
+        raise InputError(f"The baseline {named!r} is neither a scenario nor a path.{hint}")
+    else:
+        baseline = baseline_of(options, scenario_at(0))
+    record = {"command": "batch"}
+    return StudyPlan(scenario_at, size, range(size), headings, record, inputs, [], None, baseline)
 
 
 def _tidied(table: Table) -> Table:

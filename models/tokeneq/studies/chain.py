@@ -23,27 +23,29 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from tokeneq.analysis.yields import at_equal_yield
 from tokeneq.arrays import Flags, Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
-from tokeneq.economy.parameters import Changes, Parameter, Variants, real_part
+from tokeneq.economy.parameters import Changes, Parameter, Variants, economy_with, real_part
 from tokeneq.equilibrium.outcome import Outcome, listed_goods
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import NoMonetaryEquilibrium, TokeneqError
+from tokeneq.errors import InputError, NoMonetaryEquilibrium, TokeneqError
 from tokeneq.formulation import require_formulation
 from tokeneq.io.saved import STUDY
-from tokeneq.measures import TOTALS
+from tokeneq.measures import TOTALS, YIELDS
 from tokeneq.solvers.attempts import Guess, Method, Proposal, Search, checked_attempt
 from tokeneq.solvers.methods import BY_NAME, methods_for, needs_no_model
 from tokeneq.solvers.solve import refuse_if_disproved, solve, solve_nearby
 from tokeneq.solvers.starts import rough_is_exact
 from tokeneq.studies.comparisons import BenchmarkCache, Measurements
 from tokeneq.studies.scenario import (
+    BaseEconomy,
     Cells,
     Row,
     SolverSettings,
@@ -52,6 +54,7 @@ from tokeneq.studies.scenario import (
     failed,
 )
 from tokeneq.time_limits import OutOfTime
+from tokeneq.time_limits import time_limit as limited_to
 
 if TYPE_CHECKING:
     from tokeneq.solvers.ipopt.kept import ModelKeeper
@@ -66,7 +69,7 @@ _MOST_PAIRS_RESCALED = 5000
 # A stored row has neither Ipopt's model nor the traders' bundles. Solving again restores them,
 # and with them the last digits of the rows that follow, but is worth only so many seconds.
 _LONGEST_REPLAY = 4.0
-_OF_A_RESULT = (*TOTALS, "method", "iterations", "max_residual")
+_OF_A_RESULT = (*TOTALS, *YIELDS, "method", "iterations", "max_residual")
 
 
 def run_task(task: Task) -> Iterator[Row | None]:
@@ -81,6 +84,24 @@ def run_task(task: Task) -> Iterator[Row | None]:
         else:
             solver.catch_up(changes, row.found, replay)
             yield None
+
+
+def baseline_result(settings: SolverSettings) -> Equilibrium | None:
+    if (scenario := settings.baseline) is None:
+        return None
+    if scenario.base is None:
+        raise InputError(f"The baseline is not valid: {scenario.fault}")
+    changes, limit = tuple(scenario.changes.items()), settings.time_limit
+    try:
+        return _solved_once(scenario.base, changes, settings.method, limit)
+    except TokeneqError as error:
+        error.args = (f"In the baseline: {error}",)
+        raise
+
+
+@lru_cache(maxsize=1)
+def _solved_once(base: BaseEconomy, changes: Any, method: str, limit: float) -> Equilibrium:
+    return solve(economy_with(arguments_of(base)[0], dict(changes)), method, time_limit=limit)
 
 
 class _Prediction(NamedTuple):
@@ -244,7 +265,7 @@ class _RowSolver:
     """Turns each of a chain's equilibria, or its failure, into a row."""
 
     def __init__(self, task: Task) -> None:
-        self._base, self._limit = task.base, task.settings.time_limit
+        self._base, self._settings, self._limit = task.base, task.settings, task.settings.time_limit
         self._chain = _Chain(task.settings)
         self._labels: dict[tuple[bytes, int], str] = {}
         self._utilities_before: tuple[object, list[Floats]] = None, []
@@ -256,7 +277,7 @@ class _RowSolver:
 
     def catch_up(self, changes: Changes, found: Cells | None, replay: bool) -> None:
         with suppress(Exception):
-            if found and replay:
+            if found and replay and not self._settings.equal_yield:
                 self._chain.solve(self._variants(changes), changes)
                 return
         self._chain.recall(changes, found)
@@ -267,7 +288,14 @@ class _RowSolver:
             economy = self._variants(changes)
             policy = vars(economy.policy).copy()
             policy |= {name: "yes" if policy[name] else "no" for name in ("loans", "tax_firms")}
-            row = self._row_of(self._chain.solve(economy, changes), changes, began)
+            self._chain.benchmarks.baseline = baseline = baseline_result(self._settings)
+            if baseline is not None and self._settings.equal_yield:
+                with limited_to(self._limit):
+                    scaled = at_equal_yield(economy, baseline.revenue_share, self._settings.method)
+                policy["yield_factor"], result = scaled
+            else:
+                result = self._chain.solve(economy, changes)
+            row = self._row_of(result, changes, began)
         except TokeneqError as error:
             in_time = time.monotonic() - began < self._limit / 4
             row = failed(error.status, str(error), in_time and error.status != "invalid_input")

@@ -1,6 +1,6 @@
-"""Comparing neighbouring equilibria with Walrasian exchange, without repeating shared work.
+"""Comparing neighbouring equilibria with a benchmark, without repeating shared work.
 
-Money and taxes do not move the Walrasian benchmark, and their size does not move the critical tax
+Money and taxes do not move the benchmark, and their size does not move the critical tax
 rate. So along a chain or a trace each is found again only when something else changes.
 """
 
@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tokeneq.analysis.incidence import Incidence, Population
-from tokeneq.analysis.welfare import (
-    Comparison,
+from tokeneq.analysis.baselines import (
+    BASELINE,
+    benchmark_name,
     find_benchmark,
     is_own_benchmark,
+    lined_up,
     notes_on_benchmark,
 )
+from tokeneq.analysis.incidence import Incidence, Population
+from tokeneq.analysis.welfare import Comparison
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.parameters import Changes, real_part
@@ -26,7 +29,7 @@ from tokeneq.time_limits import time_limit as limited_to
 
 
 class Measurements(NamedTuple):
-    cells: dict[str, Any]  # the measures that need a Walrasian equilibrium
+    cells: dict[str, Any]  # the measures that need a benchmark
     variations: Floats  # equivalent variations, by period and trader
     incidence: Incidence | None
     notes: list[str]
@@ -50,9 +53,13 @@ class Measurements(NamedTuple):
 
 
 class BenchmarkCache:
-    """The Walrasian equilibrium and the critical rate, kept while only money and taxes change."""
+    """The benchmark and the critical rate, kept while only money and taxes change.
+
+    A `baseline` takes the place of every benchmark.
+    """
 
     def __init__(self) -> None:
+        self.baseline: Equilibrium | None = None
         self._real: Hashable = None
         self._start = np.zeros(0)
         self._walrasian: Equilibrium | str | None = None
@@ -67,16 +74,26 @@ class BenchmarkCache:
 
     def measure(self, result: Equilibrium, time_limit: float | None = None) -> Measurements:
         """Of the equilibrium last moved to."""
-        is_own = is_own_benchmark(result.economy)
-        walrasian = result if is_own else self.benchmark(result.economy, time_limit)
+        economy, against = result.economy, benchmark_name(result.economy)
+        walrasian: Equilibrium | str = result
+        if self.baseline is not None:
+            walrasian, against = lined_up(self.baseline, economy), BASELINE
+        elif not is_own_benchmark(economy):
+            walrasian = self.benchmark(economy, time_limit)
         if isinstance(walrasian, str):
             return Measurements({}, np.full(result.economy.shape[:2], np.nan), None, [walrasian])
-        comparison = Comparison(result, walrasian)
-        effects, incidence = comparison.effects, self.incidence(walrasian, comparison.variations)
+        comparison = Comparison(result, walrasian, against)
+        effects = comparison.effects
+        incidence = (
+            comparison.incidence
+            if self.baseline
+            else self.incidence(walrasian, comparison.variations)
+        )
         cells = effects | {"real_volume": comparison.real_volume} | incidence.headlines
         is_undefined = np.isnan(sum(effects.values()))
         in_doubt = self._is_indeterminate or comparison.includes_saving or is_undefined
-        notes = comparison.notes if in_doubt else notes_on_benchmark(result.economy, walrasian)
+        notes = [*notes_on_benchmark(economy, walrasian, against), *comparison.on_differences]
+        notes = comparison.notes if in_doubt or self.baseline else notes
         return Measurements(cells, comparison.variations, incidence, notes)
 
     def benchmark(self, economy: Economy, time_limit: float | None) -> Equilibrium | str:

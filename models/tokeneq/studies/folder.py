@@ -22,7 +22,7 @@ from tokeneq.errors import InputError, InputNote, listed
 from tokeneq.io import saved, versions
 from tokeneq.io.saved import STUDY, SavedTables, require_entries
 from tokeneq.io.tables.writing import Blocks, replacing, staged, write_tables
-from tokeneq.measures import FURTHER_STUDY_COLUMNS, STUDY_COLUMNS
+from tokeneq.measures import AGAINST_A_BENCHMARK, STUDY_COLUMNS
 from tokeneq.studies.journal import FILE_NAME, LONG_TABLES, Journal
 from tokeneq.studies.scenario import Cells, SolverSettings, StudyOptions, StudyPlan
 from tokeneq.studies.tables import Study, logged, study_of
@@ -247,7 +247,7 @@ def _long_table(
         if name not in record["tables"]:
             return saved.empty_table(declared.headings)
         if name != "activity":  # the others need a benchmark
-            solved = solved[solved[list(FURTHER_STUDY_COLUMNS)].notna().any(axis=1)]
+            solved = solved[solved[list(AGAINST_A_BENCHMARK)].notna().any(axis=1)]
     needed = [one for one in declared.headings if one not in versions.later_columns(name)]
     # In a batch, only some of the economies may have groups or firms.
     every = name not in ("groups", "activity") or record["command"] == "sweep"

@@ -15,7 +15,8 @@ from itertools import groupby
 
 import numpy as np
 
-from tokeneq.analysis.welfare import Comparison, is_own_benchmark, notes_on_benchmark
+from tokeneq.analysis.baselines import WALRASIAN, is_own_benchmark, notes_on_benchmark
+from tokeneq.analysis.welfare import Comparison
 from tokeneq.arrays import Floats
 from tokeneq.economy.parameters import Changes, Variants, economy_with
 from tokeneq.equilibrium.assumptions import unmet_assumption
@@ -80,15 +81,15 @@ def row_of_0_2(journal: Journal, index: int, key: str, scenario: Scenario) -> Ro
 
 
 def _may_be_wrong(base: BaseEconomy, changes: Changes, row: Row) -> bool:
-    """Whether an old row overlooks endless hoards, or may have another benchmark than ours."""
+    """Whether an old row overlooks endless hoards or sizes, or may have another benchmark."""
     try:
         economy = _variants(base)(changes)
     except TokeneqError:
         return True
     if row.found is None:
         return bool(economy.lasting_hoarders.any())
-    if is_own_benchmark(economy):
-        return False
+    if is_own_benchmark(economy) or economy.sizes is not None:
+        return economy.sizes is not None
     is_open = "The Walrasian prices are not determined" in (row.cells.get("message") or "")
     return is_open or unmet_assumption(economy.walrasian()) is not None
 
@@ -132,7 +133,9 @@ def _measured(
         lost, incidence = stored["cells"].get("trade_lost"), cache.incidence(ours, variations)
         volume = np.nan if lost is None else (1 - lost) * Comparison(ours, ours).real_volume
         cells = {"real_volume": volume} | incidence.headlines
-        return Measurements(cells, variations, incidence, notes_on_benchmark(economy, ours))
+        return Measurements(
+            cells, variations, incidence, notes_on_benchmark(economy, ours, WALRASIAN)
+        )
     return unknown
 
 

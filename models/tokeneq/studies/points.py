@@ -133,7 +133,7 @@ def _refuse_too_many(count: float) -> None:
         )
 
 
-def _value(parameter: Parameter, given: Any) -> Value:
+def value_of_parameter(parameter: Parameter, given: Any) -> Value:
     field = parameter.field
     if field.is_name:
         return name_in(str(given).strip())
@@ -154,9 +154,12 @@ def _values_of(parameter: Parameter, spec: Any) -> _Spec:
     """A list of values, or a span without a number of points."""
     if not isinstance(spec, str):
         _refuse_too_many(len(spec) if hasattr(spec, "__len__") else 1)
-        return [_value(parameter, given) for given in (spec if np.iterable(spec) else [spec])]
+        return [
+            value_of_parameter(parameter, given)
+            for given in (spec if np.iterable(spec) else [spec])
+        ]
     if ":" not in spec or parameter.field.is_name:
-        return [_value(parameter, given) for given in spec.split(",")]
+        return [value_of_parameter(parameter, given) for given in spec.split(",")]
     parts = [part.strip() for part in spec.split(":")]
     logged = parts[-1].lower() == "log"
     numbers = parts[:-1] if logged else parts
@@ -166,7 +169,11 @@ def _values_of(parameter: Parameter, spec: Any) -> _Spec:
         raise InputError(
             f"{parameter}={spec}: write LOW:HIGH:POINTS, LOW:HIGH:POINTS:log or A,B,C."
         )
-    span = Span(float(_value(parameter, low)), float(_value(parameter, high)), logged)
+    span = Span(
+        float(value_of_parameter(parameter, low)),
+        float(value_of_parameter(parameter, high)),
+        logged,
+    )
     if logged and not min(span.low, span.high) > 0:
         raise InputError(f"{parameter}={spec}: log spacing needs both ends above 0.")
     if not counts:

@@ -9,7 +9,7 @@ import json
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,12 +50,17 @@ class StudyOptions(Layout):
         formulation: The form of the model that Ipopt is given, as for `solve`.
         time_limit: The most seconds for each scenario.
         ipopt_options: Ipopt's own options, by name.
-        format: That of the tables in `out`: `"csv"`, `"parquet"` or `"xlsx"`.
+        format: That of the tables in `out`: `"csv"`, `"parquet"`, `"xlsx"` or `"dta"`.
         decimal: `"point"` or `"comma"`, for input files that do not show which they use.
         encoding: That of input files which are not Unicode, such as `"cp1250"`.
         progress: Is called now and then with the number of scenarios finished, and of all.
         ipopt_executable: Which Ipopt to use. On a cluster, its path on the workers.
         figure_formats: Those of a sweep's figure in `out`: any of `"png"`, `"pdf"` and `"svg"`.
+        baseline: What every scenario is measured against, in place of its own benchmark: an
+            economy, the path of one, or in a batch the name of a scenario.
+        equal_yield: Multiply each scenario's rates by the least `yield_factor` that gives the
+            baseline's `revenue_share`. Without a `baseline`, that is a sweep's economy as it
+            stands, or a batch's first scenario.
 
     Examples:
         >>> import tokeneq
@@ -76,6 +81,8 @@ class StudyOptions(Layout):
     progress: Callable[[int, int], None] | None = None
     ipopt_executable: str | Path | None = None
     figure_formats: Sequence[str] = ("png",)
+    baseline: Economy | str | Path | None = None
+    equal_yield: bool = False
 
     @property
     def layout(self) -> Layout:
@@ -176,6 +183,16 @@ class StudyPlan(NamedTuple):
     inputs: Mapping[str, str]  # hashes of the files that are known beforehand
     drawn: list[str]  # the parameters of a sweep's figure
     sample: Sample | None = None
+    baseline: Scenario | None = None
+
+
+def baseline_of(options: StudyOptions, usual: Scenario) -> Scenario | None:
+    """The `usual` one serves if the yield is to be held, and no baseline is given."""
+    if isinstance(given := options.baseline, Economy):
+        return Scenario("an economy", BaseEconomy.of_economy(given), {}, {})
+    if given is not None:
+        return Scenario(str(given), BaseEconomy.of_files(given, options), {}, {})
+    return usual if options.equal_yield else None
 
 
 @dataclass(frozen=True)
@@ -185,6 +202,8 @@ class SolverSettings:
     time_limit: float
     ipopt_options: Mapping[str, str | int | float]
     ipopt_executable: str | None = None
+    baseline: Scenario | None = None
+    equal_yield: bool | None = None
 
     @property
     def begins_with_ipopt(self) -> bool:
@@ -194,7 +213,10 @@ class SolverSettings:
 
     def described(self) -> dict[str, Any]:
         """Without what is unset, so that a new setting leaves stored rows their keys."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        stated = {name: value for name, value in vars(self).items() if value is not None}
+        if (baseline := self.baseline) and baseline.base:
+            stated["baseline"] = digest(baseline.base.hashes, in_order(baseline.changes))
+        return stated
 
 
 class Row(NamedTuple):

@@ -11,16 +11,19 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from tokeneq.errors import InputError
 from tokeneq.io.saved import typed
+from tokeneq.io.tables.sources import RECORD_TABLE
 from tokeneq.io.tables.writing import Blocks
 from tokeneq.solvers.ipopt.options import as_text
+from tokeneq.studies.chain import baseline_result
 from tokeneq.studies.cluster import ClusterWorkers
 from tokeneq.studies.folder import StudyFolder
 from tokeneq.studies.journal import Journal
@@ -33,6 +36,7 @@ from tokeneq.studies.scenario import (
     StudyOptions,
     StudyPlan,
     Task,
+    arguments_of,
     failed,
     keys_of,
 )
@@ -71,7 +75,14 @@ def run_study(plan: StudyPlan, options: StudyOptions, load: bool) -> tuple[Tally
         float(options.time_limit),
         as_text(options.ipopt_options),
         _named_ipopt(options),
+        plan.baseline,
+        options.equal_yield or None,
     )
+    if plan.baseline is not None:
+        baseline_result(settings)  # one that has no equilibrium is refused now
+        told = {"baseline": plan.baseline.name, "equal_yield": options.equal_yield}
+        plan = plan._replace(record={**plan.record, **told})
+    fitting = _calibration_notes(plan)
     with ExitStack() as stack:
         path = Path(options.out or stack.enter_context(tempfile.TemporaryDirectory()))
         workers = stack.enter_context(closing(_workers(options)))
@@ -100,7 +111,7 @@ def run_study(plan: StudyPlan, options: StudyOptions, load: bool) -> tuple[Tally
             summaries = uncertainty_tables(plan.sample, journal) if plan.sample else {}
         finally:
             journal.commit()
-            record = record_now()
+            record = record_now() | ({"calibration_notes": fitting} if fitting else {})
             if options.out is not None:
                 record["tables"] = folder.write_tables(journal, tables())
                 folder.write_record(record)
@@ -111,6 +122,18 @@ def run_study(plan: StudyPlan, options: StudyOptions, load: bool) -> tuple[Tally
             whole = {name: pd.concat(one, ignore_index=True) for name, one in tables().items()}
             study = study_of(whole, record)
         return Tally(dict(runner.statuses), runner.reused, runner.noted, runner.fullest_note), study
+
+
+def _calibration_notes(plan: StudyPlan) -> list[str]:
+    """Those of the first scenario's economy, for the report."""
+    base = plan.scenario_at(0).base if plan.size else None
+    if base is None or not (
+        isinstance(base.payload, bytes) or {"", RECORD_TABLE} & base.payload.keys()
+    ):
+        return []
+    with suppress(InputError):
+        return list(getattr(arguments_of(base)[0].get("calibration"), "notes", ()))
+    return []
 
 
 def _workers(options: StudyOptions) -> Workers:

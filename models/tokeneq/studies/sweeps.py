@@ -16,6 +16,7 @@ from tokeneq.studies.scenario import (
     StudyOptions,
     StudyPlan,
     arguments_of,
+    baseline_of,
 )
 from tokeneq.studies.study import study_from
 from tokeneq.studies.tables import Study
@@ -99,6 +100,11 @@ def sweep_plan(
         for name, spec in zip(columns, vary.values(), strict=True)
     }
     record = {"command": "sweep", "vary": specs, "sample": sample, "seed": seed}
+    fixed = {
+        key: one[0]
+        for key, one in zip(points.parameters, points.columns, strict=True)
+        if len(set(one)) == 1
+    }
     sampled = None
     if sample is not None and count is not None:
         sampled = Sample(2 * count, points.indexed) if indices else Sample(count, [])
@@ -111,4 +117,5 @@ def sweep_plan(
         base.inputs,
         [name for name, column in columns.items() if len(set(column)) > 1],
         sampled,
+        baseline_of(options, Scenario("the economy as it stands", base, fixed, {})),
     )

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tokeneq.analysis.yields import SAME_YIELD
 from tokeneq.arrays import Floats, Indices
 from tokeneq.economy.parameters import FORMS
 from tokeneq.equilibrium.allocation import html_tables
@@ -28,7 +29,7 @@ from tokeneq.studies.journal import LONG_TABLES, Journal
 from tokeneq.studies.scenario import Sample, StudyPlan
 
 _DETAILS = ("critical_tax_rate", "method", "iterations", "max_residual")
-_OVERVIEW = ("trade_lost", "welfare_loss", "share_gaining")
+_OVERVIEW = ("revenue_share", "trade_lost", "welfare_loss", "share_gaining")
 _ROWS_PER_BLOCK, _ROWS_PER_LONG_BLOCK = 2000, 10_000
 
 _NUMERIC_MEASURES = [
@@ -120,6 +121,24 @@ class Study(_Tables):
         return [name for name in logged(self.record) if name in self.parameters]
 
     @property
+    def on_yields(self) -> str:
+        """What the scenarios raise, which comes before any ranking. Empty if no tax varies."""
+        shares = self.results["revenue_share"].dropna()
+        varied = (name.partition("[")[0] for name in self.parameters)
+        if not (shares > 0).any() or (
+            self.command == "sweep" and not any("tax" in x for x in varied)
+        ):
+            return ""
+        low, high = (percent(one) for one in (shares.min(), shares.max()))
+        if shares.min() < shares.max() * (1 - SAME_YIELD):
+            return (
+                f"The yields are unequal: the scenarios raise from {low} to {high} of the "
+                "endowments' value, so one may look better only because it taxes less."
+            )
+        held = f"All rates are scaled to one yield: {high} of the endowments' value."
+        return held if self.record.get("equal_yield") else ""
+
+    @property
     def _headline(self) -> str:
         counts = self.results["status"].value_counts().sort_index()
         statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
@@ -141,12 +160,16 @@ class Study(_Tables):
         overview = self._overview
         shares = {name: overview[name].map(percent) for name in filter(is_share, overview.columns)}
         table = overview.assign(**shares).to_string(max_rows=12, na_rep="", line_width=80)
-        return f"{self._headline}\n{table}"
+        return "\n".join(filter(None, [self._headline, self.on_yields, table]))
 
     def _repr_html_(self) -> str | None:
         if not vars(self):
             return None
-        return html_tables(escape(self._headline), {"Some columns of the results": self._overview})
+        tables, said = (
+            {"Some columns of the results": self._overview},
+            filter(None, [self.on_yields]),
+        )
+        return html_tables(escape(self._headline), tables, list(said))
 
 
 def _is_parameter(heading: str) -> bool:
@@ -171,6 +194,7 @@ def logged(record: Any) -> list[str]:
 def tables_of(plan: StudyPlan, journal: Journal, dated: bool) -> dict[str, Blocks]:
     given = ["scenario", *plan.headings, "tax_rate", "tokens", "status", "message"]
     headings = [*dict.fromkeys(given), *STUDY_COLUMNS, *_DETAILS, *FURTHER_STUDY_COLUMNS]
+    headings += ["yield_factor"] if plan.record.get("equal_yield") else []
     long = {name: _long(journal, name, dated) for name in LONG_TABLES}
     return {"results": _results(journal, headings), **long}
 

@@ -32,7 +32,13 @@ from tokeneq.io.economies.reading import read_economy
 from tokeneq.io.saved import TRACE, SavedTables, require_entries, typed
 from tokeneq.io.tables.writing import FORMATS, staged, write_tables
 from tokeneq.io.versions import with_later_columns
-from tokeneq.measures import FURTHER_STUDY_COLUMNS, STUDY_COLUMNS, TOTALS
+from tokeneq.measures import (
+    AGAINST_A_BENCHMARK,
+    FURTHER_STUDY_COLUMNS,
+    STUDY_COLUMNS,
+    TOTALS,
+    YIELDS,
+)
 from tokeneq.solvers.attempts import Options, Search
 from tokeneq.studies.branch import FIRST_STEP, Ending, HalfBranch, TracedBranch
 from tokeneq.studies.comparisons import BenchmarkCache
@@ -126,7 +132,7 @@ class Trace:
 
         Args:
             folder: Where to save. An earlier trace there is replaced, and no other file is.
-            format: That of the tables: `"csv"`, `"parquet"` or `"xlsx"`.
+            format: That of the tables: `"csv"`, `"parquet"`, `"xlsx"` or `"dta"`.
             figure_formats: Any of `"png"`, `"pdf"` and `"svg"`.
 
         Raises:
@@ -288,7 +294,7 @@ def _rows(branch: TracedBranch, half: HalfBranch) -> list[_Row]:
             "stable": None if event == "fold" else quick_stability(result).stable,
             "max_residual": result.max_residual,
         }
-        totals = {name: getattr(result, name) for name in TOTALS}
+        totals = {name: getattr(result, name) for name in (*TOTALS, *YIELDS)}
         notes = [*result.notes, *measured.notes]
         gains: dict[str, tuple[Any, Floats]] = {**measured.by_class}
         if measured.incidence is not None:
@@ -429,7 +435,7 @@ def read_trace(folder: str | Path) -> Trace:
     if ending.reason == "unfinished":
         warnings.warn(f"{folder}: {ending.message}", InputNote, stacklevel=3)
     steps, kinks = path["step"], None
-    measured = steps[path[list(FURTHER_STUDY_COLUMNS)].notna().any(axis=1)]
+    measured = steps[path[list(AGAINST_A_BENCHMARK)].notna().any(axis=1)]
     gains = {table: _empty(table) for table in (*_GAINS, "activity")}
     for table in filter(record["tables"].__contains__, gains):
         keys = measured if table in _GAINS else steps

@@ -19,19 +19,11 @@ _OF_SURVEYS = (
     "goods",
     "add_up",
     "as_given",
+    "input_output",
+    "make",
+    "bridge",
 )
-
-
-def _pairs(_: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for text in texts:
-        name, value = (part.strip() for part in text.partition("=")[::2])
-        if not (name and value):
-            raise click.BadParameter(f"write {param.metavar}, not {text!r}.")
-        if name in found:
-            raise click.BadParameter(f"{name!r} is given twice.")
-        found[name] = value
-    return found
+_OF_TABLES = ("households", "imports", "primary_elasticity")
 
 
 def _by_good(
@@ -39,7 +31,9 @@ def _by_good(
 ) -> dict[str, float]:
     # A comma ends a pair only before another, so that names and numbers may have commas too.
     split = (re.findall(r"[^=]*=[^=,]*(?:,\d+(?=,|$))?(?:,|$)|.+", text) for text in texts)
-    pairs = _pairs(context, param, tuple(pair.removesuffix(",") for some in split for pair in some))
+    pairs = options.pairs(
+        context, param, tuple(pair.removesuffix(",") for some in split for pair in some)
+    )
     return {good: options.NUMBER.convert(value, param, context) for good, value in pairs.items()}
 
 
@@ -47,7 +41,7 @@ def _nests(
     context: click.Context, param: click.Parameter, texts: tuple[str, ...]
 ) -> dict[str, Any]:
     """The arguments `nest` and `nests`. A member that has a --nest of its own is an inner nest."""
-    stated, nest_of = _pairs(context, param, texts), {}
+    stated, nest_of = options.pairs(context, param, texts), {}
     nests: dict[str, dict[str, Any]] = {name: {} for name in stated}
     for name, text in stated.items():
         elasticity, _, names = text.partition(":")
@@ -66,11 +60,31 @@ def _nests(
 
 
 @click.command()
-@click.argument("path", metavar="OBSERVATION", type=options.PATH)
+@click.argument("path", metavar="[OBSERVATION]", type=options.PATH, required=False)
 @click.option(
-    "--endowments", type=options.words("income", "spending", "equal"),
-    help="If there is no endowments table: each household owns a share of every good, in "
-    "proportion to its income or spending, or an equal share.",
+    "--endowments", type=options.words("earnings", "income", "spending", "equal"),
+    help="What households own. With earnings, firms make every good and a tax reaches all "
+    "consumption. Otherwise each owns a share of every good: in proportion to its income or "
+    "spending, or an equal one.",
+)  # fmt: skip
+@click.option(
+    "--input-output", type=options.PATH, metavar="TABLE",
+    help="Fit firms to this input-output table or, with --make, use table.",
+)  # fmt: skip
+@click.option("--make", type=options.PATH, metavar="TABLE", help="What each industry makes.")
+@click.option("--households", metavar="COLUMN", help="The table's column of households' spending.")
+@click.option(
+    "--bridge", type=options.PATH, metavar="FILE",
+    help="With a survey and a table: category,product and perhaps share.",
+)  # fmt: skip
+@click.option("--imports", metavar="COLUMN", help="The table's imports, if its name does not say.")
+@click.option(
+    "--taxes", multiple=True, metavar="ROW",
+    help="A row of taxes in the table, if its name does not say; may be repeated.",
+)  # fmt: skip
+@click.option(
+    "--primary-elasticity", type=options.NUMBER,
+    help="The elasticity of substitution between a firm's primary inputs.  [default: 1]",
 )  # fmt: skip
 @click.option(
     "--deficits", type=options.words("refuse", "transfers"), default="refuse", show_default=True,
@@ -108,7 +122,7 @@ def _nests(
     "subsistence.  [default: -2]",
 )  # fmt: skip
 @click.option(
-    "--table", "tables", multiple=True, metavar="NAME=FILE", callback=_pairs,
+    "--table", "tables", multiple=True, metavar="NAME=FILE", callback=options.pairs,
     help="A further table, such as goods=elasticities.csv; may be repeated.",
 )  # fmt: skip
 @click.option(
@@ -116,8 +130,9 @@ def _nests(
 )
 @click.option("--income-column", metavar="HEADING", help="The column of households' incomes.")
 @click.option(
-    "--group-column", metavar="HEADING", help="The column of households' groups, such as region."
-)
+    "--group-column", metavar="HEADING", multiple=True,
+    help="The column of households' groups, such as region; may be repeated.",
+)  # fmt: skip
 @click.option(
     "--size-column", metavar="HEADING", help="The column of the number of people in each household."
 )
@@ -140,7 +155,7 @@ def _nests(
 @click.option(
     "--out", type=options.PATH, metavar="DIR", required=True, help="Write the economy here."
 )
-def calibrate(path: Path, out: Path, **given: Any) -> None:
+def calibrate(path: Path | None, out: Path, **given: Any) -> None:
     """Fit an economy whose equilibrium reproduces your data.
 
     OBSERVATION is a table of spending by household and good. It may also be a folder or workbook:
@@ -148,7 +163,8 @@ def calibrate(path: Path, out: Path, **given: Any) -> None:
     the tax and tokens that were in force when the data were collected, not ones you want to try.
 
     \b
-    Example: tokeneq calibrate survey.csv --endowments income --out fitted
+    tokeneq calibrate survey.csv --endowments earnings --out fitted
+    tokeneq calibrate --input-output table.csv --households Households --out fitted
     """
     from tokeneq.io.economies.schema import READING
     from tokeneq.io.economies.writing import refuse_to_overwrite_economy
@@ -179,6 +195,8 @@ def _with_flags(observed: dict[str, Any], given: dict[str, Any]) -> dict[str, An
             f"{name} is given both by a flag and in a table. Keep the one meant." for name in twice
         )
     choices = {name: given[name] for name in ("deficits", "tolerance", "method")}
+    choices |= {name: given[name] for name in _OF_TABLES if given[name] is not None}
+    choices |= {"taxes": given["taxes"]} if given["taxes"] else {}
     return observed | flags | options.overrides(given) | choices
 
 

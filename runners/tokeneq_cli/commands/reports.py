@@ -1,7 +1,7 @@
 """The commands plot and report."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 from click.core import ParameterSource
@@ -9,16 +9,18 @@ from click.core import ParameterSource
 import tokeneq
 from tokeneq.errors import EquilibriumNotFound, InputError, NoMonetaryEquilibrium, suggestion
 from tokeneq_cli import commands, options
+from tokeneq_cli.commands import comparing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from tokeneq_cli.report.page import Page
+    from tokeneq.report.page import Page
 
 
 # By figure: its function, what that is given, and the flags that it takes.
 _FIGURES = {
     "incidence": ("incidence_figure", "comparison", ("show",)),
+    "deciles": ("decile_figure", "comparison", ()),
     "gains": ("gains", "comparison", ()),
     "price-comparison": ("price_comparison", "comparison", ()),
     "trade-map": ("trade_map", "result", ()),
@@ -65,6 +67,7 @@ _FLAGS = {
 @click.option(
     "--dpi", type=click.IntRange(30, 1200), default=300, show_default=True, help="Dots per inch."
 )
+@comparing.with_baseline
 @options.policy
 @options.reading
 @options.layout
@@ -76,12 +79,16 @@ def plot(figure: str | None, outs: tuple[Path, ...], dpi: int, **given: Any) -> 
     tokeneq plot island incidence --out incidence.pdf
     tokeneq plot by-rate --show 'welfare[A]' --out welfare.svg
     """
+    from tokeneq.io.saved import kinds_in
     from tokeneq.plots.figure import require_formats, save
     from tokeneq_cli import terminal
 
     require_formats(outs)
     chosen = {name: given[name] for name in _FLAGS if given[name]}
-    drawn = _of_study(given, chosen) if figure is None else _of_economy(figure, given, chosen)
+    if figure == "deciles" and kinds_in(given["path"]) == ["study"]:
+        drawn = tokeneq.plots.decile_figure(tokeneq.read_study(given["path"]))
+    else:
+        drawn = _of_study(given, chosen) if figure is None else _of_economy(figure, given, chosen)
     save(drawn, *outs, dpi=dpi)
     terminal.say(f"The figure is in {' and '.join(map(str, outs))}.")
 
@@ -102,7 +109,7 @@ def _of_study(given: dict[str, Any], chosen: dict[str, Any]) -> "Figure":
             f"name of a figure: {', '.join(_FIGURES)}."
         )
     _refuse_others(chosen, ("show", "against"), "a study")
-    if options.overrides(given):
+    if options.overrides(given) or comparing.is_asked_for(given):
         raise InputError(
             "A finished study is drawn as it was run, so its policy cannot be changed."
         )
@@ -123,6 +130,12 @@ def _of_economy(figure: str, given: dict[str, Any], chosen: dict[str, Any]) -> "
     _refuse_others(chosen, taken, figure)
     if "trader" in taken and "trader" not in chosen:
         raise InputError("Say whose budget set to draw, with --trader.")
+    if comparing.is_asked_for(given):
+        if wanted != "comparison":
+            raise InputError(f"The figure {figure} shows one economy, and takes no baseline.")
+        comparison = comparing.compared(given)
+        terminal.say_each([*filter(None, [comparison.on_yields]), *display.notes(comparison.notes)])
+        return cast("Figure", getattr(tokeneq.plots, function)(comparison, **chosen))
     subject: Any = commands.read(given)
     if "prices" in chosen:
         chosen["prices"] = options.prices_in(chosen["prices"])
@@ -146,28 +159,34 @@ def _of_economy(figure: str, given: dict[str, Any], chosen: dict[str, Any]) -> "
 
 @click.command()
 @options.economy
+@comparing.with_baseline
 @options.solver
+@click.option("--title", help="The page's title; by default the name of the folder.")
 @click.option(
     "--out", type=options.PATH, metavar="FILE.html", required=True, help="The page to write."
 )
-def report(out: Path, **given: Any) -> None:
+def report(out: Path, title: str | None, **given: Any) -> None:
     """Write the findings as one HTML page that needs no other file.
 
-    An economy is solved. In its place, give the folder that solve, sweep, batch or trace wrote:
-    that is reported as it is, and nothing is solved again.
+    An economy is solved. In its place, give the folder that solve, compare, sweep, batch or trace
+    wrote: that is reported as it is, and nothing is solved again.
     """
+    from tokeneq.report.page import write_page
+    from tokeneq.report.text import plain
+    from tokeneq.report.writing import page_of, require_html
     from tokeneq_cli import terminal
-    from tokeneq_cli.report.page import write_page
-    from tokeneq_cli.report.text import plain
 
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out}: the report's name must end in .html.")
+    require_html(out)
     path, kind = given["path"], _saved_kind(given["path"])
-    if kind is None:
-        page = _solved_page(given, out)
+    path = path.parent if kind and not path.is_dir() else path
+    title = path.resolve().name if title is None else title
+    if kind is not None:
+        _refuse_flags(given["path"], kind)
+        page = page_of(getattr(tokeneq, f"read_{kind}")(path), title)
+    elif comparing.is_asked_for(given):
+        page = page_of(comparing.compared(given), title)
     else:
-        _refuse_flags(path, kind)
-        page = _saved_page(path if path.is_dir() else path.parent, kind)
+        page = _solved_page(given, out, title)
     write_page(page, out)
     terminal.say(f"{plain(page.verdict)} The report is {out}.")
 
@@ -192,7 +211,7 @@ def _refuse_flags(path: Path, kind: str) -> None:
     flags = [
         parameter.opts[0]
         for parameter in context.command.params
-        if parameter.name not in ("path", "out", "quiet")
+        if parameter.name not in ("path", "out", "quiet", "title")
         and context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE
     ]
     if flags:
@@ -202,13 +221,13 @@ def _refuse_flags(path: Path, kind: str) -> None:
         )
 
 
-def _solved_page(given: dict[str, Any], out: Path) -> "Page":
+def _solved_page(given: dict[str, Any], out: Path, title: str) -> "Page":
     from tokeneq.io.tables.table import printable
+    from tokeneq.report.equilibrium import page_of_failure, page_of_solved
+    from tokeneq.report.page import write_page
     from tokeneq_cli import display, terminal
-    from tokeneq_cli.report.equilibrium import page_of_failure, page_of_solved
-    from tokeneq_cli.report.page import write_page
 
-    economy, title = commands.read(given), printable(given["path"].resolve().name)
+    economy, title = commands.read(given), printable(title)
     try:
         result = commands.solved(economy, given)
     except (NoMonetaryEquilibrium, EquilibriumNotFound) as error:
@@ -218,19 +237,6 @@ def _solved_page(given: dict[str, Any], out: Path) -> "Page":
         raise
     terminal.say_each(display.notes(result.notes))
     return page_of_solved(result, title, given["time_limit"])
-
-
-def _saved_page(folder: Path, kind: str) -> "Page":
-    from tokeneq.io.tables.table import printable
-    from tokeneq_cli.report.equilibrium import page_of_saved
-    from tokeneq_cli.report.studies import page_of_study, page_of_trace
-
-    title = printable(folder.resolve().name)
-    if kind == "study":
-        return page_of_study(tokeneq.read_study(folder), title)
-    if kind == "trace":
-        return page_of_trace(tokeneq.read_trace(folder), title)
-    return page_of_saved(tokeneq.read_result(folder), title)
 
 
 COMMANDS = (plot, report)

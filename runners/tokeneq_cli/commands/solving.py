@@ -69,7 +69,8 @@ def _hand_over(parts: "dict[str, Part]", given: dict[str, Any]) -> None:
 
 
 def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
-    from tokeneq.analysis.welfare import is_own_benchmark
+    from tokeneq.analysis.baselines import is_own_benchmark
+    from tokeneq.analysis.hoarding import least_growth_if_known
     from tokeneq.io.results.writing import result_tables, summary_of
     from tokeneq_cli import terminal
     from tokeneq_cli.display import results
@@ -80,7 +81,7 @@ def _solve_one(economy: "Economy", given: dict[str, Any]) -> None:
     elif given["compare"] is None and not is_own_benchmark(economy) and not options.is_silent():
         terminal.warn("The economy is large, so add --compare to see the effects of the tax.")
     if economy.is_dated and given["compare"] is not False:
-        growth = results.least_growth(economy, given["time_limit"])
+        growth = least_growth_if_known(economy, given["time_limit"])
     show = partial(
         results.show_equilibrium, result, comparison, growth, given["digits"], given["assumed"]
     )

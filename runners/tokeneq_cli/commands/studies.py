@@ -43,6 +43,17 @@ _shared = options.together(
     ),
     options.ipopt_option,
     options.ipopt_executable,
+    click.option(
+        "--baseline",
+        metavar="ECONOMY",
+        help="Measure every scenario against this economy or, in a batch, this scenario.",
+    ),
+    click.option(
+        "--equal-yield",
+        is_flag=True,
+        help="Multiply each scenario's rates so that it raises as much as the baseline, which by "
+        "default is a batch's first scenario, or a sweep's economy as it stands.",
+    ),
     options.table_format,
     options.reading,
     options.layout,
@@ -111,6 +122,7 @@ def sweep(
     if "" in specs or len(specs) < len(vary):
         raise InputError("--vary takes NAME=VALUES, with each name once.")
     fixed = options.overrides(given)
+    fixed |= {f"tax_rate[{good}]": one for good, one in fixed.pop("good_tax_rates", {}).items()}
     specs |= {name: [value] for name, value in fixed.items() if name not in specs}
     rest = {name: value for name, value in given.items() if name not in options.POLICY}
     _run(lambda chosen: sweep_plan(path, specs, sample, points, seed, chosen, indices), rest)
@@ -160,7 +172,7 @@ def trace(vary: tuple[str, ...], out: Path | None, format: str, **given: Any) ->
     figures = given.pop("figure_formats")
     economy = commands.read(_completed(given, name, span))
     if out is not None:
-        has = {"groups": economy.groups is not None, "activity": economy.firms}
+        has = {"groups": economy.has_groups, "activity": economy.firms}
         replaceable_files(out, format, figures, [one for one in TRACE.tables if has.get(one, True)])
     settings = ("method", "kinks", "time_limit", "ipopt_options", "ipopt_executable")
     with terminal.activity() as show:

@@ -4,23 +4,23 @@ The answer fits one screen, and --full adds the other tables.
 """
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import tokeneq
-from tokeneq.analysis.incidence import DECILE_NAMES, ON_DECILES, Incidence
+from tokeneq.analysis.baselines import WALRASIAN, is_own_benchmark
+from tokeneq.analysis.incidence import DECILE_NAMES, FEWEST_FOR_DECILES, ON_DECILES, Incidence
 from tokeneq.analysis.multiplicity import Equilibria
-from tokeneq.analysis.welfare import Comparison, is_own_benchmark
+from tokeneq.analysis.welfare import Comparison
 from tokeneq.equilibrium.allocation import without_rounding_noise
 from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.errors import listed
 from tokeneq.formats import amount, percent, tabular
 from tokeneq.io.results.verification import Verification
 from tokeneq.io.results.writing import has_time_for_critical_rate
-from tokeneq.measures import EFFECTS, HEADLINES, MEASURES
+from tokeneq.measures import EFFECTS, HEADLINES, MEASURES, YIELDS
 from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display, terminal
 from tokeneq_cli.tables import MOST_ROWS, answer, excerpt, table, with_plain_columns
@@ -47,18 +47,11 @@ def comparison_of(result: tokeneq.Equilibrium, time_limit: float | None) -> Comp
         return None
     try:
         with terminal.activity() as show:
-            show("solving the economy without tax or tokens, to compare")
+            show("solving the benchmark, to compare")
             return tokeneq.compare(result, time_limit=time_limit)
     except tokeneq.TokeneqError as error:
         terminal.warn(f"There is no Walrasian outcome to compare with. {error}")
         return None
-
-
-def least_growth(economy: tokeneq.Economy, time_limit: float | None) -> float | None:
-    if economy.is_dated and economy.policy.token_life == "durable":
-        with suppress(tokeneq.TokeneqError):
-            return tokeneq.least_growth_without_hoarding(economy, time_limit=time_limit)
-    return None
 
 
 def show_equilibrium(
@@ -79,6 +72,7 @@ def show_equilibrium(
         if comparison is not None:
             _show_comparison(comparison, digits)
     effects = _chief_effects(comparison, digits) if comparison else []
+    effects = [*_on_reach(result, digits), *effects]
     closing = [*effects, *display.notes(result.notes, _notes_on(comparison) if comparison else [])]
     closing = ["", *closing] if closing else []
     lines = terminal.lines_left(closing)
@@ -93,6 +87,27 @@ def show_equilibrium(
         lines = max(lines - shown, _LINES_FOR_FIRMS)
     _show_prices(result, lines, digits)
     terminal.say_each(closing)
+
+
+def show_reform(comparison: Comparison, digits: int) -> None:
+    """The yields come first, as nothing can be ranked without them."""
+    result, incidence = comparison.result, comparison.incidence
+    terminal.say(display.verdict(result))
+    terminal.say_each(terminal.offer("prices, groups and the other tables"))
+    terminal.say_each(["", *filter(None, [comparison.on_yields])])
+    names = (*YIELDS, "price_level")
+    both = {"reform": result, "baseline": comparison.baseline}
+    figures = {name: [getattr(one, name) for one in both.values()] for name in names}
+    table("The two policies", pd.DataFrame(figures, pd.Index(both, name="policy")), digits=digits)
+    if terminal.is_full():
+        prices = pd.DataFrame({name: one.prices for name, one in both.items()})
+        table("Prices", prices, digits=digits)
+        _show_comparison(comparison, digits)
+    elif _has_deciles(comparison):
+        deciles = incidence.by_decile.rename(index=DECILE_NAMES)
+        _table("By wealth decile", deciles[["ev_share", "share_gaining", "share_losing"]], digits)
+    notes = display.notes(result.notes, _notes_on(comparison))
+    terminal.say_each(["", *_chief_effects(comparison, digits), *notes])
 
 
 def show_several(found: Equilibria, digits: int) -> None:
@@ -212,15 +227,27 @@ def _on_least_growth(growth: float, digits: int) -> str:
     return f"The smallest token growth that stops hoarding: {least} a period."
 
 
+def _on_reach(result: tokeneq.Equilibrium, digits: int) -> list[str]:
+    if result.economy.is_walrasian:
+        return []
+    raised, reached = percent(result.revenue_share, digits), percent(result.taxed_share, digits)
+    return [f"The tax raises {raised} of the endowments' value, and reaches {reached} of holdings."]
+
+
+def _against(comparison: Comparison) -> str:
+    lacks = ", which has no tax, tokens or transfers" * (comparison.against == WALRASIAN)
+    return f"{comparison.against}{lacks}"
+
+
 def _chief_effects(comparison: Comparison, digits: int) -> list[str]:
     """In sentences, two to a line, which follow the prices."""
     told = []
     for name in (one for one in HEADLINES if one in EFFECTS):
-        measure, value = MEASURES[name], percent(comparison.effects[name], digits)
+        measure, value = MEASURES[name], percent(round(comparison.effects[name], 12), digits)
         said = f"{value} {measure.unit}{_if_negative(name, value)}" if value else "undefined"
         told.append(f"{measure.label}: {said}.")
     return [
-        "Effects against Walrasian exchange, which has no tax, tokens or transfers",
+        f"Effects against {_against(comparison)}",
         *(" ".join(told[first : first + 2]) for first in range(0, len(told), 2)),
         *_shown(comparison, comparison.incidence.findings_by_topic),
     ]
@@ -237,15 +264,12 @@ def _notes_on(comparison: Comparison) -> list[str]:
 
 def _shown(comparison: Comparison, sentences: dict[str, str]) -> list[str]:
     """Those on deciles go with the deciles."""
-    hidden = None if _has_deciles(comparison) else ON_DECILES
-    return [text for topic, text in sentences.items() if topic != hidden]
+    hidden = () if _has_deciles(comparison) else (ON_DECILES, "sizes")
+    return [text for topic, text in sentences.items() if topic not in hidden]
 
 
 def _has_deciles(comparison: Comparison) -> bool:
-    return (
-        terminal.is_full()
-        or int((comparison.population.wealth > 0).sum()) >= display.FEWEST_FOR_DECILES
-    )
+    return terminal.is_full() or int((comparison.population.wealth > 0).sum()) >= FEWEST_FOR_DECILES
 
 
 def _show_comparison(comparison: Comparison, digits: int = 4) -> None:
@@ -267,16 +291,16 @@ def _show_effects(comparison: Comparison, digits: int) -> None:
         meaning = measure.meaning + _if_negative(name, value)
         rows.append((measure.label, value or "undefined", meaning))
     table(
-        "Against Walrasian exchange, which has no tax, tokens or transfers",
+        f"Against {_against(comparison)}",
         pd.DataFrame(rows, columns=["effect", "value", "meaning"]).set_index("effect"),
-        note="Amounts are at Walrasian prices, at which the average unit of goods costs 1.",
+        note="Amounts are at the benchmark's prices, at which the average unit of goods costs 1.",
     )
 
 
 def _show_incidence(incidence: Incidence, traders: int, digits: int) -> None:
     meaning = (
         "The gain or loss is the equivalent variation: the change in wealth that would make "
-        "Walrasian exchange just as good. Both are for one member (a person or household)."
+        f"{incidence.against} just as good. Both are for one member (a person or household)."
     )
     if traders <= _MOST_IN_FULL:
         everyone = incidence.by_trader

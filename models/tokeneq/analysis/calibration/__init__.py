@@ -15,11 +15,14 @@
    A nest is fitted first, and enters the one above with its composite quantity and price. For a
    good that the trader does not trade, p_j is only known to lie between its selling and buying
    prices. Their geometric mean is taken, and the weight is reported as only bounded.
-5. Check the observation in the fitted economy, and solve that to confirm that it comes back.
+5. With the rule `earnings` or an `input_output` table, add the firms (see `production`).
+6. Check the observation in the fitted economy, and solve that to confirm that it comes back.
 """
 
+import copy
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -27,11 +30,26 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.calibration.accounts import as_settings, balanced
+from tokeneq.analysis.calibration.input_output import (
+    Accounts,
+    accounts_of,
+    named,
+    with_imports_as_a_row,
+)
 from tokeneq.analysis.calibration.observation import (
     Assumption,
     Observation,
     from_quantities,
     from_survey,
+)
+from tokeneq.analysis.calibration.production import (
+    EARNINGS,
+    Fitted,
+    bridge_of,
+    household_column,
+    with_categories,
+    with_earnings,
+    with_table,
 )
 from tokeneq.analysis.calibration.screening import Alert
 from tokeneq.arrays import ROUNDING, Flags, Floats, of_the_others
@@ -39,6 +57,7 @@ from tokeneq.economy.demand import log_power_mean, log_sum, normalised
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.economy.nests import TOP
+from tokeneq.economy.record import CalibrationRecord
 from tokeneq.economy.utilities.base import log_of
 from tokeneq.equilibrium.check import check_outcome
 from tokeneq.equilibrium.outcome import Outcome
@@ -53,6 +72,17 @@ _ON_USUAL_FRISCH = Assumption(
     "Give your own with --frisch."
 )
 _DEFICITS = ("refuse", "transfers")
+_NOT_WITH_A_TABLE = (
+    "prices",
+    "endowments",
+    "holdings",
+    "income",
+    "tax_rate",
+    "good_tax_rates",
+    "tokens",
+    "trader_tokens",
+    "transfer",
+)
 _NEEDS_A_START = (
     "A plain solve finds no equilibrium of the fitted economy. In Python, give solve the observed "
     "prices as `start`."
@@ -70,7 +100,8 @@ class Calibration:
     """An economy that was fitted to an observation, as `calibrate` returns it.
 
     Attributes:
-        economy: The fitted economy. Each trader's weights sum to 1.
+        economy: The fitted economy, whose `calibration` keeps the notes. Each trader's weights sum
+            to 1.
         result: Its equilibrium, which is the observation.
         weight_bounds: The `lowest` and `highest` value of each weight that the observation only
             bounds, because the trader does not trade that taxed good.
@@ -95,7 +126,8 @@ class Calibration:
         """Each good's share of all spending (0.5 is half), by the households' weights."""
         outcome = self.result.outcome
         spent = self.economy.market.counts @ outcome.holdings[0] * outcome.prices[0]
-        return pd.Series(spent / spent.sum(), self.economy.goods, name="spending_share")
+        shares = pd.Series(spent / spent.sum(), self.economy.goods, name="spending_share")
+        return shares[shares > 0] if self.economy.firms else shares
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -123,12 +155,20 @@ def calibrate(
     tolerance: float = 1e-6,
     method: str = "auto",
     as_given: bool = False,
+    input_output: Any = None,
+    make: Any = None,
+    households: str | None = None,
+    bridge: Any = None,
+    imports: str | None = None,
+    taxes: Any = None,
+    primary_elasticity: float = 1.0,
     **settings: Any,
 ) -> Calibration:
     """Fit the tastes and tokens that make an observation an equilibrium.
 
-    Give either a survey's `spending`, or `prices` and `holdings`. The fitted economy is then
-    solved, to confirm that the observation comes back.
+    Give either a survey's `spending`, or `prices` and `holdings`, or an `input_output` table with
+    or without a survey. The fitted economy is then solved, to confirm that the observation comes
+    back.
 
     Households with no spending or a weight of 0 are left out, as are goods that nobody consumes or
     owns. A rule for endowments leaves out transfers, and scales all incomes alike to sum to total
@@ -150,7 +190,8 @@ def calibrate(
             to 1, so that a unit is what cost 1.
         endowments: What each member owns: a table in the units of `spending` or `holdings`. Or a
             rule that shares out every good: in proportion to `"income"` or to `"spending"`, or in
-            `"equal"` parts.
+            `"equal"` parts. Under the rule `"earnings"` households own only what they earn, and
+            firms make the goods.
         holdings: Quantities consumed per member, as a table of traders by goods.
         spending: Money spent by one household, as a table of households by goods.
         income: Money by household, for the rule `"income"`. The default is its spending.
@@ -168,6 +209,19 @@ def calibrate(
         as_given: Take every column of a survey as spending on a good. By default totals are left
             out, budget shares are multiplied by the total, and codes such as 999999 are refused.
             What is found is also told in an `InputNote`.
+        input_output: A frame of values, with products and primary inputs down it, and industries
+            and final uses across. It may have totals and negative cells. Gaps that its rounding
+            explains, up to 1%, need no `tolerance`.
+        make: A frame of what each industry makes of each product. `input_output` is then the use
+            table. Without it, an industry makes the product that has its name.
+        households: The column of the households' consumption.
+        bridge: With a survey, a frame of `category`, `product` and perhaps `share`: the part of the
+            households' spending on that product which belongs to the category. By default a product
+            is split among its categories as the survey's spending is. A category that stands for a
+            primary input which households do not buy, or has its name, is income from that source.
+        imports: The column of imports, if its name does not say so.
+        taxes: The rows of taxes and subsidies, if their names do not say so.
+        primary_elasticity: The elasticity of substitution between a firm's primary inputs.
         **settings: Further arguments of `Economy`, such as `elasticity`, `nest`, `nests`,
             `group`, `size` and `count`, which is a household's weight in the survey.
 
@@ -191,6 +245,15 @@ def calibrate(
         raise InputError(f"tolerance must be a number, 0 or more, not {tolerance!r}.")
     settings |= {"tax_rate": tax_rate, "income_elasticity": income_elasticity, "frisch": frisch}
     by_transfers = deficits == "transfers"
+    if input_output is not None:
+        idle = {"prices": prices, "endowments": endowments, "holdings": holdings, "income": income}
+        _refuse_beside_a_table(idle | settings)
+        rows = [taxes] if isinstance(taxes, str) else taxes
+        accounts = accounts_of(input_output, make, rows, imports, tolerance)
+        choices = households, bridge, primary_elasticity
+        return _from_table(accounts, spending, *choices, settings, as_given, method)
+    if any(one is not None for one in (make, households, bridge, imports, taxes)):
+        raise InputError("make, households, bridge, imports and taxes go with input_output.")
     if (spending is None) == (holdings is None):
         raise InputError("Give either spending, in money, or holdings with their prices.")
     if spending is None and prices is None:
@@ -204,6 +267,10 @@ def calibrate(
     else:
         seen = from_quantities(prices, endowments, holdings, settings)
     _forms_of(seen.market)
+    if seen.buys_all:
+        needs = _fitted_subsistence(seen)
+        fitted = with_earnings(seen, _fitted_weights(seen, needs.quantities), needs.quantities)
+        return _confirmed(seen, fitted, needs, method)
     try:
         seen = balanced(seen, tolerance, by_transfers)
     except InputError as error:  # the faults' figures rest on what was done to the data so far
@@ -215,19 +282,88 @@ def calibrate(
     monetary, quoted, on_money = as_settings(seen)
     economy = seen.draft.replace(weights=weights, subsistence=needs.quantities, **monetary)
     observed = Outcome.of_one_period(quoted, seen.holdings, seen.trades)
+    needs.notes.extend(_on_affordability(seen, needs.quantities))
+    return _confirmed(seen, Fitted(economy, observed, on_money), needs, method, bounds, on_bounds)
+
+
+def _confirmed(
+    seen: Observation,
+    fitted: Fitted,
+    needs: _Subsistence,
+    method: str,
+    bounds: pd.DataFrame | None = None,
+    on_bounds: Sequence[str] = (),
+) -> Calibration:
+    economy, observed, on_fitting = fitted
     if not (check := check_outcome(economy, observed)).passed:
         raise InputError(
             f"The data are not precise enough to be an equilibrium of the fitted economy: {check}."
         )
     result, on_solving = _solved(economy, observed, method)
-    on_needs = [*needs.notes, *_on_affordability(seen, needs.quantities)]
-    notes = (*seen.notes, *on_money, *on_needs, *map(Alert, on_solving), *on_bounds)
+    notes = (*seen.notes, *on_fitting, *needs.notes, *map(Alert, on_solving), *on_bounds)
     told, alerts, assumed = (
         tuple(str(note) for note in notes if isinstance(note, kind))
         for kind in (str, Alert, Assumption)
     )
-    elasticities, left_out = needs.elasticities, seen.left_out
-    return Calibration(economy, result, bounds, told, elasticities, left_out, alerts, assumed)
+    has_policy = not economy.is_frictionless or economy.stated_money[1].any()
+    economy = copy.copy(economy)
+    economy.calibration = CalibrationRecord(told, economy.policy_by_name() if has_policy else {})
+    bounds = pd.DataFrame(columns=["lowest", "weight", "highest"]) if bounds is None else bounds
+    found = replace(result, economy=economy), bounds, told, needs.elasticities, seen.left_out
+    return Calibration(economy, *found, alerts, assumed)
+
+
+def _refuse_beside_a_table(given: dict[str, Any]) -> None:
+    stated = [
+        name
+        for name in _NOT_WITH_A_TABLE
+        if (one := given.get(name)) is not None and np.any(np.asarray(one, object) != 0)
+    ]
+    if stated:
+        raise InputError(
+            f"An input-output table is fitted in values and with no tax, and says itself what is "
+            f"owned. So leave out {listed(stated)}. A tax and tokens can be given to solve."
+        )
+
+
+def _from_table(
+    accounts: Accounts,
+    spending: Any,
+    households: str | None,
+    bridge: Any,
+    elasticity: float,
+    settings: dict[str, Any],
+    as_given: bool,
+    method: str,
+) -> Calibration:
+    if households is None:
+        raise InputError(
+            "Say which column is the households' consumption, with --households. The final uses "
+            f"are {listed(accounts.final_uses, 25)}."
+        )
+    households, categories = named(households, accounts.final_uses, "final use"), list[str]()
+    incomes = pd.DataFrame()
+    if spending is None:
+        if bridge is not None:
+            raise InputError("A bridge joins a survey to the table, so give the survey too.")
+        spending, accounts = household_column(accounts, households)
+        seen = from_survey("spending", spending, 1.0, EARNINGS, None, settings, True, False)
+        seen = replace(seen, notes=tuple(one for one in seen.notes if isinstance(one, Assumption)))
+    else:
+        spending = pd.DataFrame(spending).rename(index=str, columns=str)
+        links = bridge_of(bridge, spending.columns, accounts, households)
+        incomes = spending[list(links.sources)].rename(columns=links.sources).clip(lower=0)
+        incomes, spending = incomes.T.groupby(level=0).sum().T, spending[links.shares.columns]
+        if settings.get("goods") is not None:
+            settings = settings | {"goods": spending.columns}
+        seen = from_survey("spending", spending, None, EARNINGS, None, settings, as_given, False)
+        seen, accounts, categories = with_categories(seen, accounts, links, households)
+        accounts = with_imports_as_a_row(accounts)
+    _forms_of(seen.market)
+    needs = _fitted_subsistence(seen)
+    tastes = _fitted_weights(seen, needs.quantities), needs.quantities
+    fitted = with_table(seen, *tastes, accounts, households, categories, incomes, elasticity)
+    return _confirmed(seen, fitted, needs, method)
 
 
 def _fitted_subsistence(seen: Observation) -> _Subsistence:
@@ -445,7 +581,11 @@ def _solved(economy: Economy, observed: Outcome, method: str) -> tuple[Equilibri
 
     def is_observed(result: Equilibrium) -> bool:
         sizes = observed.holdings + economy.market.endowments
-        return bool((np.abs(result.outcome.holdings - observed.holdings) <= 1e-6 * sizes).all())
+        is_alike = not economy.firms or np.allclose(
+            result.outcome.activities, observed.activities, 1e-6, 0
+        )
+        gaps = np.abs(result.outcome.holdings - observed.holdings)
+        return is_alike and bool((gaps <= 1e-6 * sizes).all())
 
     result, notes = None, [_NEEDS_A_START]
     with suppress(EquilibriumNotFound):

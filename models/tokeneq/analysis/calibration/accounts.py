@@ -39,10 +39,10 @@ _MOST_NAMED = 3  # so that the advice which follows is still on the screen
 _MOST_ROUNDS = 12
 _CLOSE_ENOUGH = 1e-9  # well inside the check's tolerance
 _NOTHING = 1e-9  # of a trader's turnover: well inside the check's tolerance
-_ON_BENCHMARK = Alert(
-    "A comparison's Walrasian benchmark drops the survey's own transfers. Gains and losses against "
-    "it then include the effect of those transfers, even under a tax near 0. To see a tax alone, "
-    "fit with --endowments spending and no transfers."
+_ON_WORTH = Alert(
+    "Under a new tax the survey's transfers are counted in tokens, so their worth depends on the "
+    "price level. To see a tax alone, let design choose the tokens that keep that level, or fit "
+    "with --endowments earnings."
 )
 _MOST_BY_ROUNDING = 0.05  # of a figure
 _IMPOSSIBLE = (
@@ -95,7 +95,7 @@ def balanced(seen: Observation, tolerance: float, by_transfers: bool) -> Observa
         raise InputError([*faults, untaxed])
     if faults:
         needed = max(float(one.sizes.max()) for one in gaps)
-        faults.append(_advice(seen, _next_two_digits(needed), by_transfers))
+        faults.append(_advice(seen, next_two_digits(needed), by_transfers))
         if not by_transfers and budgets.sizes.max() > tolerance:
             faults.append(_ON_DEFICITS)
         if seen.is_survey and (seen.tokens > 0).any():
@@ -116,7 +116,7 @@ def as_settings(seen: Observation) -> tuple[dict[str, Any], Floats, list[str]]:
     settings: dict[str, Any] = {"trader_tokens": None}
     settings["tokens"] = float(tokens[0]) if equal else tokens
     if seen.is_survey and seen.transfers.any():
-        notes.append(_ON_BENCHMARK)
+        notes.append(_ON_WORTH)
     if seen.is_taxed:
         return settings | {"transfer": seen.transfers}, seen.prices, notes
     if numeraire is None and seen.transfers.any():
@@ -352,7 +352,7 @@ def _advice(seen: Observation, tolerance: float, by_transfers: bool) -> str:
     )
 
 
-def _next_two_digits(number: float) -> float:
+def next_two_digits(number: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(number)) - 1)
     return float(f"{(math.floor(number / unit * (1 + 1e-9)) + 1) * unit:.2g}")
 

@@ -23,16 +23,17 @@ from tokeneq.analysis.calibration import screening
 from tokeneq.analysis.calibration.screening import Alert
 from tokeneq.arrays import ROUNDING, Flags, Floats
 from tokeneq.economy import labelled, validation
+from tokeneq.economy.changes import selected
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
-from tokeneq.economy.schema import COLUMNS, GOOD, TRADER
+from tokeneq.economy.schema import GOOD, TRADER
 from tokeneq.equilibrium.check import as_table
 from tokeneq.errors import InputError, InputNote, listed, require_one_of
 from tokeneq.formats import amount, counted, percent
 
 _NOT_FOR_THE_DRAFT = ("tokens", "trader_tokens", "transfer", "subsistence")
 _OF_CALIBRATION = ("income_elasticity", "frisch")
-_RULES = ("income", "spending", "equal")
+_RULES = ("earnings", "income", "spending", "equal")
 _UNUSED_INCOMES = "The incomes were not used: a household's income is the value of what it owns."
 
 
@@ -56,6 +57,7 @@ class Observation:
     frisch: Floats  # NaN where it is not stated
     is_survey: bool = False
     by_rule: bool = False  # everyone owns a share of every good
+    buys_all: bool = False  # nobody owns any, as firms make them; the draft's endowments are void
     left_out: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -76,6 +78,7 @@ class Observation:
     def own_prices(self) -> Floats:
         """What each trader pays or gets. For a good not traded, the geometric middle."""
         places = np.where(self.trades == 0, 0.5, self.trades > 0)
+        places = np.ones(places.shape) if self.buys_all else places
         return self.market.selling_prices(self.prices) * (1 + self.market.wedges) ** places
 
     @cached_property
@@ -283,20 +286,9 @@ def _with_one_spelling_of_groups(whole: Economy, notes: list[Alert]) -> Economy:
 
 
 def _part_of(whole: Economy, rows: Flags, columns: Flags, counts: Floats) -> Economy:
-    settings: dict[str, Any] = whole.settings() | {"count": counts, "weights": None}
-    kept = {"trader": rows, "good": columns}
-    for declared in COLUMNS:
-        values, chosen = settings[declared.argument], kept.get(declared.kind, slice(None))
-        if isinstance(values, list):
-            settings[declared.argument] = np.array(values, dtype=object)[chosen].tolist()
-        elif isinstance(values, np.ndarray):
-            settings[declared.argument] = values[chosen]
-    if (nests := settings["nests"]) is not None:
-        own = {nest: values[rows] for nest, values in nests.own.items()}
-        settings["nests"] = replace(nests, own=own).over(settings["nest"])
-    settings["endowments"] = np.ones((rows.sum(), columns.sum()))
-    settings.update(traders=whole.traders[rows], goods=whole.goods[columns])
-    return Economy(**settings)
+    settings = whole.settings() | {"count": counts, "weights": None}
+    settings |= {"traders": whole.traders, "goods": whole.goods}
+    return Economy(**selected(settings, np.flatnonzero(rows), np.flatnonzero(columns)))
 
 
 def _omissions(whole: Economy, empty: Flags, weightless: Flags, unwanted: Flags) -> Iterator[str]:
@@ -321,7 +313,7 @@ def _assumptions(whole: Economy, name: str, prices: Any, given: dict[str, Any]) 
     elif name == "spending" and whole.market.tax_rates.any() and not whole.market.taxes_sales:
         yield (
             "Spending is taken to exclude the tax, which each household pays in addition on what "
-            "it consumes beyond its own endowment."
+            "it buys."
         )
     if "elasticity" not in given and (whole.trader_table["utility"] != "cobb-douglas").any():
         yield Assumption(
@@ -346,6 +338,8 @@ class _Ownership:
     def endow(self, seen: Observation, rows: Flags, columns: Flags, units: Floats) -> Observation:
         unused = self.incomes is not None and self.rule != "income"
         notes: list[str] = [Assumption(_UNUSED_INCOMES)] if unused else []
+        if self.rule == "earnings":
+            return replace(seen, buys_all=True, notes=(*seen.notes, *notes))
         if self.table is None:
             incomes, said = self._incomes(seen, rows)
             notes, draft = [*said, *notes], shared_out(seen, incomes)
@@ -406,9 +400,10 @@ def _ownership_in(whole: Economy, endowments: Any, income: Any, by_transfers: bo
     if endowments is None:
         raise InputError(
             "A survey shows what households consume, but not what they own. Give a table of "
-            "endowments, or a rule. With --endowments income (endowments='income' in Python) each "
-            "owns the same share of every good, in proportion to its income, or to its spending "
-            "if there are no incomes."
+            "endowments, or a rule. With --endowments earnings (endowments='earnings' in Python) "
+            "firms make every good, so that a tax reaches all consumption, as a VAT does. With "
+            "--endowments income each household owns the same share of every good, and pays tax "
+            "only on what it consumes beyond that."
         )
     incomes = None
     if income is not None:

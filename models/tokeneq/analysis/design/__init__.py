@@ -1,9 +1,11 @@
 """The central bank's questions: which policy meets a target. Each answer is a solved economy.
 
-Both are root-finding, with a solve for each value of the function. `tax` finds the highest tax rate
-that keeps the effects within bounds. `tokens` then finds the issue that gives the wanted prices.
+All are root-finding, with a solve for each value of the function. `tax` finds the highest tax rate
+that keeps the effects within bounds, and `yields` the rates that raise a given yield. `tokens` then
+finds the issue that gives the wanted prices.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +15,9 @@ import pandas as pd
 from tokeneq.analysis.design.tax import highest_tax_rate
 from tokeneq.analysis.design.tokens import tokens_for_prices
 from tokeneq.analysis.welfare import compare
+from tokeneq.analysis.yields import SAME_YIELD, at_equal_yield
 from tokeneq.economy.economy import Economy
+from tokeneq.economy.firms import SIDES
 from tokeneq.economy.parameters import parameter_name
 from tokeneq.equilibrium.determinacy import open_prices
 from tokeneq.equilibrium.result import Equilibrium
@@ -55,11 +59,13 @@ def design(
     inflation: float | Sequence[float] | None = None,
     max_welfare_loss: float | None = None,
     max_price_distortion: float | None = None,
+    equal_yield: Equilibrium | float | None = None,
     method: str = "auto",
 ) -> Design:
     """Choose the policy that meets a target, and confirm it by solving.
 
-    A bound chooses the highest tax rate within it. A target for prices then chooses the tokens.
+    A bound chooses the highest tax rate within it, and `equal_yield` the least factor on all rates.
+    A target for prices then chooses the tokens.
 
     Tax rates are scanned from 0.0001% to just below the critical rate, or at most 1,000%. If that
     rate is unknown, the scan closes in on where tokens lose their value. The lowest target that can
@@ -87,6 +93,7 @@ def design(
         max_welfare_loss: A bound on the `welfare_loss` of `compare`, as a share of all wealth
             (0.005 is 0.5%).
         max_price_distortion: A bound on the `price_distortion` of `compare`, also a share.
+        equal_yield: A baseline's result whose `revenue_share` is to be raised, or that share.
         method: How to solve, as for `solve`.
 
     Returns:
@@ -108,10 +115,25 @@ def design(
     if economy.is_walrasian:
         raise InputError("Design needs a tax rate and tokens to start from; any above 0 will do.")
     sets_prices = price_level is not None or inflation is not None
+    if equal_yield is not None:
+        if limits:
+            raise InputError("A yield and a limit on the effects would both set the tax. Give one.")
+        share = equal_yield.revenue_share if isinstance(equal_yield, Equilibrium) else equal_yield
+        answer = _for_yield(economy, share, method)
+        if not sets_prices:
+            return answer
+        priced = _for_prices(answer.economy, price_level, inflation, method)
+        if not math.isclose(raised := priced.result.revenue_share, share, rel_tol=SAME_YIELD):
+            raise InputError(
+                "The two targets conflict: the tokens that give these prices change the real value "
+                "of transfers or hoards, and with it the yield. Design for the prices first."
+            )
+        achieved = {"revenue_share": raised} | priced.achieved
+        return Design(answer.policy | priced.policy, achieved, priced.result, priced.notes)
     if not (limits or sets_prices):
         raise InputError(
-            "Give a target: a price level, a rate of inflation, or the most welfare loss or price "
-            "distortion that you would accept."
+            "Give a target: a price level, a rate of inflation, a yield, or the most welfare loss "
+            "or price distortion that you would accept."
         )
     if not limits:
         return _for_prices(economy, price_level, inflation, method)
@@ -122,6 +144,18 @@ def design(
     priced = _for_prices(result.economy, price_level, inflation, method)
     achieved = _effects_within(limits, priced.result) | priced.achieved
     return Design(policy | priced.policy, achieved, priced.result, notes + priced.notes)
+
+
+def _for_yield(economy: Economy, share: float, method: str) -> Design:
+    factor, result = at_equal_yield(economy, share, method)
+    chosen, policy = result.economy, {"yield_factor": factor}
+    own = chosen.good_table["tax_rate"].dropna()
+    policy |= {"tax_rate": chosen.policy.tax_rate or 0.0} if len(own) < chosen.shape[2] else {}
+    policy |= {parameter_name("tax_rate", str(good)): float(rate) for good, rate in own.items()}
+    for side in SIDES:
+        for names, rate in (chosen.firms.own_rates(side) if chosen.firms else {}).items():
+            policy |= {parameter_name(f"{side}_tax_rate", *names): rate} if rate else {}
+    return Design(policy, {"revenue_share": result.revenue_share}, result)
 
 
 def _effects_within(limits: Mapping[str, float], result: Equilibrium) -> dict[str, float]:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from tokeneq.analysis.welfare import Comparison, compare
+from tokeneq.analysis.yields import HIGHEST_RATE, HIGHEST_SALES_RATE, NEAR_CRITICAL
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.existence import (
     critical_tax_rate,
@@ -28,8 +29,7 @@ from tokeneq.formats import percent
 from tokeneq.measures import MEASURES
 from tokeneq.solvers.solve import solve
 
-_LOWEST_RATE, _HIGHEST_RATE, _HIGHEST_SALES_RATE = 1e-6, 10.0, 0.9
-_NEAR_CRITICAL = 0.999
+_LOWEST_RATE = 1e-6
 _SCANNED_RATES = 20
 
 
@@ -132,7 +132,7 @@ def _rates_to_scan(economy: Economy, trials: Mapping[float, _Trial]) -> Iterator
     for rate in _grid(economy):
         while unknown and (end := _vanishing_rate(trials)) <= rate:
             last = max(trials)
-            if last >= _NEAR_CRITICAL * end:
+            if last >= NEAR_CRITICAL * end:
                 return
             yield (nearer := last + 0.9 * (end - last))
             if nearer not in trials:
@@ -156,12 +156,12 @@ def _critical_rate(economy: Economy) -> float | None:
 
 
 def _highest_rate(economy: Economy) -> float:
-    return _HIGHEST_SALES_RATE if economy.policy.tax_on == "sales" else _HIGHEST_RATE
+    return HIGHEST_SALES_RATE if economy.policy.tax_on == "sales" else HIGHEST_RATE
 
 
 def _grid(economy: Economy) -> list[float]:
     critical = _critical_rate(economy) or np.inf
-    top = min(_NEAR_CRITICAL * critical, _highest_rate(economy))
+    top = min(NEAR_CRITICAL * critical, _highest_rate(economy))
     small = np.geomspace(min(_LOWEST_RATE, top / 1e3), min(top, 1.0) / 20, 6)
     large = top * np.linspace(0, 1, _SCANNED_RATES + 1)[1:] ** 2
     return sorted({*small.tolist(), *large.tolist()})
@@ -172,6 +172,6 @@ def _end_of_scan(economy: Economy, last: float) -> str:
     critical = _critical_rate(economy)
     if last < _grid(economy)[-1]:
         return "the highest rate at which an equilibrium was found"
-    if critical and _NEAR_CRITICAL * critical <= _highest_rate(economy):
+    if critical and NEAR_CRITICAL * critical <= _highest_rate(economy):
         return f"just below the critical rate of {percent(critical, 6)}"
     return "the highest rate that design tries"

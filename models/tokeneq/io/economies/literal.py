@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tokeneq.economy.schema import TRADERS
+from tokeneq.economy.schema import TRADERS, grouping
 from tokeneq.errors import listed
 from tokeneq.io.economies import shapes as headings
 from tokeneq.io.economies.shapes import Shape
@@ -26,7 +26,11 @@ def is_written_by_us(tables: Mapping[str, Table]) -> bool:
         return False
     titles = {name: [column.heading for column in table.columns] for name, table in tables.items()}
     # Other columns of ours are written only where they are needed.
-    always = [one for one in titles["traders"] if one in _TRADER_HEADINGS or one not in TRADERS]
+    always = [
+        one
+        for one in titles["traders"]
+        if one in _TRADER_HEADINGS or not (one in TRADERS or grouping(one))
+    ]
     if always != _TRADER_HEADINGS:
         return False
     if not _PARAMETERS.issubset(tables["policy"].columns[0].text.to_pylist()):

@@ -17,11 +17,20 @@ from tokeneq.economy.economy import Economy
 from tokeneq.economy.firms import SIDES, Firms
 from tokeneq.economy.names import keyword
 from tokeneq.economy.parameters import economy_from
-from tokeneq.economy.schema import BY_ARGUMENT, NAMED_TABLES, POLICY, Field, fields_of, with_firms
+from tokeneq.economy.schema import (
+    BY_ARGUMENT,
+    NAMED_TABLES,
+    POLICY,
+    Field,
+    fields_of,
+    grouping,
+    with_firms,
+)
 from tokeneq.errors import InputError, listed, require_one_of
 from tokeneq.io.economies.firms import read_firms, read_side
 from tokeneq.io.economies.literal import LITERAL_TABLES, is_written_by_us
 from tokeneq.io.economies.matrices import Matrix, read_matrix
+from tokeneq.io.economies.record import read_record
 from tokeneq.io.economies.schema import (
     ECONOMY_TABLES,
     PERIOD_ORDER,
@@ -43,10 +52,12 @@ from tokeneq.io.economies.settings import (
 from tokeneq.io.economies.shapes import goods_named_elsewhere, names_any, names_listed
 from tokeneq.io.saved import refuse_other_kinds
 from tokeneq.io.tables.reading import read_tables
-from tokeneq.io.tables.sources import Source, is_second_choice, load_sources
+from tokeneq.io.tables.sources import RECORD_TABLE, Source, is_second_choice, load_sources
 from tokeneq.io.tables.table import Table
 
 _Read = TypeVar("_Read")
+_NEVER_LITERAL = ("subsistence", "nests", "firm_nests")
+_OVERRIDES = (*POLICY, "good_tax_rates")
 
 
 def read_economy(
@@ -86,12 +97,12 @@ def read_economy(
         path: The folder or file.
         decimal: `"point"` or `"comma"`, for files that do not show which they use.
         encoding: That of files which are not Unicode, such as `"cp1250"`.
-        **policy: Parameters that override the policy table, such as `tax_rate=0.1` for 10%, and
-            keywords that settle an ambiguous table: `trader_column`, `good_column`,
-            `period_column` and `value_column`, each a heading; `ignore_columns`, a list of
-            headings; `transpose=True`, if the goods come first and the traders second or across;
-            and `period_order`, which is `"time"`, `"file"`, `"day-first"`, `"month-first"` or a
-            list of the periods.
+        **policy: Parameters that override the policy table, such as `tax_rate=0.1` for 10%, or
+            `good_tax_rates={"food": 0}`, and keywords that settle an ambiguous table:
+            `trader_column`, `good_column`, `period_column` and `value_column`, each a heading;
+            `ignore_columns`, a list of headings; `transpose=True`, if the goods come first and the
+            traders second or across; and `period_order`, which is `"time"`, `"file"`,
+            `"day-first"`, `"month-first"` or a list of the periods.
 
     Returns:
         The economy.
@@ -114,7 +125,7 @@ def read_with_labels(
 ) -> tuple[Economy, list[str]]:
     """The economy of `read_economy`'s keywords, and the files or sheets that it came from."""
     tables = tables_at(path, options, literal)
-    overrides = {name: value for name, value in options.items() if name in POLICY}
+    overrides = {name: value for name, value in options.items() if name in _OVERRIDES}
     return economy_from(tables.arguments(), overrides), tables.labels
 
 
@@ -152,11 +163,7 @@ class EconomyTables:
         self._labels = {name: self.tables[name].label for name in known if name in self.tables}
         as_saved = not (layout.roles() or layout.transpose) and is_written_by_us(self.tables)
         for name, table in self.tables.items():
-            table.literal = (literal or as_saved) and name not in (
-                "subsistence",
-                "nests",
-                "firm_nests",
-            )
+            table.literal = (literal or as_saved) and name not in _NEVER_LITERAL
         goods, names = goods_named_elsewhere(self.tables), names_listed(self.tables)
         self._policy = self._read("policy", lambda table: read_policy(table, decimal)) or {}
         order = self._policy.pop(PERIOD_ORDER, None)
@@ -278,9 +285,14 @@ class EconomyTables:
             fields = {key: field for key, field in SETTINGS.items() if field.table == name}
             if self._of_firms and kind == "good":
                 fields = {key: with_firms(field) for key, field in fields_of(name).items()}
+            for column in self.tables[name].columns if name == "traders" in self.tables else ():
+                fields |= {column.key: field} if (field := grouping(column.heading)) else {}
             self._add(name, self.named(name, kind, fields))
         later: dict[str, Any] = {"subsistence": needs, "nests": self._nests("", "trader")}
         later["firm_nests"] = self._nests("firm_", "firm")
+        later["calibration"] = self._read(
+            RECORD_TABLE, lambda one: read_record(one, self._clues.decimal)
+        )
         by_firm = self._read("firms", lambda table: read_firms(table, self._clues)) or {}
         if self.faults or self.endowments is None:
             raise InputError(self.faults)
@@ -288,12 +300,18 @@ class EconomyTables:
         names = {f"{kind}s": index for kind, index in self.endowments.names.items()}
         values = {"endowments": self.endowments.values, "weights": weights}
         values |= {name: table for name, table in later.items() if table is not None}
-        return {**values, **names, **self._settings, **self._policy}
+        return with_groupings({**values, **names, **self._settings, **self._policy})
+
+
+def with_groupings(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those such as `group[region]` become the one argument `groupings`."""
+    found = {name[6:-1]: arguments.pop(name) for name in list(arguments) if grouping(name)}
+    return arguments | {"groupings": arguments.get("groupings", {}) | found} if found else arguments
 
 
 def tables_at(path: str | Path, options: Mapping[str, Any], literal: bool = False) -> EconomyTables:
     """`options` are keywords of `read_economy`."""
     for name in options:
-        require_one_of("A keyword", name, (*POLICY, *READING))
+        require_one_of("A keyword", name, (*_OVERRIDES, *READING))
     decimal, encoding, layout = options.get("decimal"), options.get("encoding"), layout_of(options)
     return EconomyTables(economy_sources(path), decimal, encoding, layout, literal=literal)

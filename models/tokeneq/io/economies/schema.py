@@ -12,13 +12,13 @@ import pandas as pd
 from tokeneq.economy.names import keyword
 from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES, POLICY
 from tokeneq.errors import InputError, listed, suggestion
-from tokeneq.io.tables.sources import FIRM_TABLES
+from tokeneq.io.tables.sources import FIRM_TABLES, RECORD_TABLE
 from tokeneq.io.tables.table import Table
 
 EXCHANGE_TABLES = ("endowments", "preferences", "subsistence", *NAMED_TABLES, "nests", "policy")
-ECONOMY_TABLES = (*EXCHANGE_TABLES, *FIRM_TABLES)
+ECONOMY_TABLES = (*EXCHANGE_TABLES, *FIRM_TABLES, RECORD_TABLE)
 # Beside the endowments these are goods, as they were before they had another meaning.
-_LATER = ("size", "firm_nest", "tax_firms")
+_LATER = ("size", "firm_nest", "tax_firms", "equivalence_elasticity")
 # By heading, the settings that may stand beside the endowments too.
 SETTINGS = {field.name: field for field in COLUMNS if field.name not in _LATER}
 POLICY_HEADINGS = {name: field for name, field in POLICY.items() if name not in _LATER}

@@ -27,11 +27,12 @@ from tokeneq.analysis.calibration.screening import (
 )
 from tokeneq.arrays import Flags
 from tokeneq.economy.names import is_identifier, is_total, keyword, kind_of, word_of
-from tokeneq.economy.schema import TRADERS, Field
+from tokeneq.economy.schema import TRADERS, Field, grouping
 from tokeneq.errors import InputError, InputNote, listed, require_one_of, suggestion
 from tokeneq.io.economies import shapes
+from tokeneq.io.economies.input_output import read_bridge, read_flows, without
 from tokeneq.io.economies.matrices import Matrix
-from tokeneq.io.economies.reading import EconomyTables
+from tokeneq.io.economies.reading import EconomyTables, with_groupings
 from tokeneq.io.economies.schema import ATTRIBUTES, EXCHANGE_TABLES, LAYOUT, Layout, layout_of
 from tokeneq.io.economies.settings import Settings, read_settings
 from tokeneq.io.tables.labels import labels_in, matched
@@ -76,18 +77,21 @@ _IF_WEIGHTS = "If it is the number of households that a row stands for, pass --w
 
 
 def read_observation(
-    path: str | Path,
+    path: str | Path | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     *,
     tables: Mapping[str, str | Path] | None = None,
     weight_column: str | None = None,
     income_column: str | None = None,
-    group_column: str | None = None,
+    group_column: str | Sequence[str] | None = None,
     size_column: str | None = None,
     goods: str | Sequence[str] = (),
     add_up: bool = False,
     as_given: bool = False,
+    input_output: str | Path | None = None,
+    make: str | Path | None = None,
+    bridge: str | Path | None = None,
     **layout: Any,
 ) -> dict[str, Any]:
     r"""Read a survey, or observed prices and holdings, as arguments for `calibrate`.
@@ -104,12 +108,17 @@ def read_observation(
         tables: Further files, by the table that each holds, as in `{"goods": "elasticities.csv"}`.
         weight_column: The heading of the households' weights, if it is not `weight`.
         income_column: The heading of their incomes, if it is not `income`.
-        group_column: The heading of their groups, if it is not `group`.
+        group_column: The heading of their groups, if it is not `group`. Several give the economy's
+            `groupings`.
         size_column: The heading of the number of people in each, to be kept with the economy.
         goods: The goods to read, as a list or with commas. `*` stands for any text, as in
             `"exp_*"`. Other columns are then passed over, whatever they hold.
         add_up: Add up the rows that repeat a household and good, as a diary's do.
         as_given: As for `calibrate`, to which it is passed on.
+        input_output: The file of an input-output table, or of a use table. It needs no `path`. An
+            empty cell or a dash is 0, and `ignore_columns` also leaves out its rows.
+        make: The file of a make table.
+        bridge: The file of a table with the columns category, product and perhaps share.
         **layout: Keywords that settle an ambiguous table, as for `read_economy`. Here
             `trader_column` may be several headings, which together name a household.
 
@@ -129,6 +138,20 @@ def read_observation(
     """
     for name in layout:
         require_one_of("A keyword", name, LAYOUT)
+    ignored, files = layout_of(layout).ignore_columns, {"input_output": input_output, "make": make}
+    national = {name: read_flows(one, decimal, encoding) for name, one in files.items() if one}
+    lines = {keyword(name) for one in national.values() for axis in one.axes for name in axis}
+    layout["ignore_columns"] = [name for name in ignored if keyword(name) not in lines]
+    if path is None and (layout["ignore_columns"] or not national):
+        raise InputError(
+            f"The table has no row or column {listed(layout['ignore_columns'])}."
+            if national
+            else "Give a survey, or an input-output table, or both."
+        )
+    national = {name: without(one, ignored) for name, one in national.items()}
+    national |= {"bridge": read_bridge(bridge, decimal, encoding)} if bridge else {}
+    if path is None:
+        return national
     sources = load_sources(path, _TABLES)
     present = _tables_in(sources)
     for name, file in (tables or {}).items():
@@ -142,12 +165,9 @@ def read_observation(
         )
     if pd.api.types.is_list_like(layout.get("trader_column")):
         layout["trader_column"] = ",".join(map(str, layout["trader_column"]))
-    columns = {
-        "weight": weight_column,
-        "income": income_column,
-        "group": group_column,
-        "size": size_column,
-    }
+    groups = [group_column] if isinstance(group_column, str) else list(group_column or ())
+    columns = {"weight": weight_column, "income": income_column, "size": size_column}
+    columns |= {"group" if len(groups) == 1 else f"group[{one}]": one for one in groups}
     stated = _SurveyLayout(
         **layout_of(layout).stated(),
         main=main,
@@ -158,7 +178,7 @@ def read_observation(
     )
     try:
         read = _SurveyTables(sources, decimal, encoding, stated, (main, *_TABLES, _OWNED))
-        return _arguments(read, main, path) | ({"as_given": True} if as_given else {})
+        return _arguments(read, main, path) | national | ({"as_given": True} if as_given else {})
     except InputError as error:
         faults = [_speaking_of(main, fault) for fault in error.faults]
         for sign, advice in _ADVICE.items() if main == "spending" else ():
@@ -255,7 +275,7 @@ class _SurveyTables(EconomyTables):
                 shared = column is key or list(found.values()).count(column) > 1
                 table.columns = [one for one in others if shared or one is not column]
                 table.columns.append(column := column.headed(role))
-            fields.setdefault(column.key, _OF_HOUSEHOLDS[role])
+            fields.setdefault(column.key, _field(role))
         self._pass_over_design(table, [key, *found.values()])
         return super().named(name, kind, {"group": TRADERS["group"], **fields})
 
@@ -523,17 +543,17 @@ class _SurveyTables(EconomyTables):
         matrix: Matrix,
     ) -> None:
         columns = [
-            column.without_na() if _OF_HOUSEHOLDS[role].is_number else column
+            column.without_na() if _field(role).is_number else column
             for role, column in beside.items()
         ]
-        numeric = [c for c, role in zip(columns, beside, strict=True) if role != "group"]
+        numeric = [c for c, role in zip(columns, beside, strict=True) if _field(role).is_number]
         numeric += [column for column in spending if column is not key and column.holds_numbers]
         for role, column in zip(beside, columns, strict=True):
-            is_given = ~_empty_cells(column) | (role == "group")
+            is_given = ~_empty_cells(column) | _field(role).is_name
             part = table.take(np.flatnonzero(is_given), [key, column])
             names = matched(part, labels_in(part, "trader", part.columns[0]), matrix.names)
             numbers = Numbers(part, numeric, self._clues.decimal)
-            stated = {role: (part.columns[1], _OF_HOUSEHOLDS[role])}
+            stated = {role: (part.columns[1], _field(role))}
             self._beside |= read_settings(part, numbers, names, stated)
         self.faults += table.faults
         if guessed := [role for role in beside if role not in self._layout.columns]:
@@ -548,7 +568,7 @@ class _SurveyTables(EconomyTables):
                 "is in another table too. Keep the one meant."
                 for name in twice
             )
-        return arguments | self._beside
+        return with_groupings(arguments | self._beside)
 
 
 def _arguments(tables: _SurveyTables, main: str, path: str | Path) -> dict[str, Any]:
@@ -579,6 +599,10 @@ def _arguments(tables: _SurveyTables, main: str, path: str | Path) -> dict[str, 
     if main != "endowments" and "count" in arguments:  # a missing weight is not a weight of 1
         arguments["count"] = arguments["count"].reindex(traders)
     return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _field(role: str) -> Field:
+    return grouping(role) or _OF_HOUSEHOLDS[role]
 
 
 def _empty_cells(column: Column) -> Flags:

@@ -12,14 +12,15 @@ from tokeneq.arrays import row_blocks
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.names import exact, is_total, marked
 from tokeneq.economy.period_names import TimeOrder, time_order
-from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES, POLICY, fields_of
+from tokeneq.economy.schema import COLUMNS, KINDS, NAMED_TABLES, POLICY, fields_of, grouping
 from tokeneq.economy.utilities import is_built_in
 from tokeneq.errors import InputError, require_one_of
-from tokeneq.io.economies.schema import ECONOMY_TABLES, EXCHANGE_TABLES, PERIOD_ORDER
+from tokeneq.io.economies.record import record_table
+from tokeneq.io.economies.schema import ECONOMY_TABLES, PERIOD_ORDER
 from tokeneq.io.economies.shapes import is_reserved
 from tokeneq.io.tables import table as limits
 from tokeneq.io.tables.numbers import rate_as_text
-from tokeneq.io.tables.sources import table_name
+from tokeneq.io.tables.sources import RECORD_TABLE, table_name
 from tokeneq.io.tables.table import Column
 from tokeneq.io.tables.writing import Blocks, staged, write_tables
 
@@ -29,7 +30,9 @@ _HOLDING_NAMES = [
     *(field.name for field in COLUMNS if field.is_name),
     "parent",
     "value",
+    "name",
 ]
+_LATER_DEFAULTS = (("horizon", "finite"), ("equivalence_elasticity", 1))
 
 
 def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> None:
@@ -74,6 +77,8 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
             [_side(firms.outputs)],
         )
         tables["firms"] = [firms.table.reset_index()]
+    if economy.calibration is not None:
+        tables[RECORD_TABLE] = [record_table(economy.calibration)]
     for name in NAMED_TABLES:
         if (table := _named_table(economy, name)) is not None:
             tables[name] = [table]
@@ -84,7 +89,7 @@ def write_economy(economy: Economy, folder: str | Path, format: str = "csv") -> 
 
 
 def refuse_to_overwrite_economy(folder: Path, with_firms: bool = False) -> None:
-    ours = ECONOMY_TABLES if with_firms else (*EXCHANGE_TABLES, "firm_inputs", "firm_outputs")
+    ours = ECONOMY_TABLES if with_firms else {*ECONOMY_TABLES} - {"firms", "firm_nests"}
     for file in sorted(folder.iterdir()) if folder.is_dir() else ():
         if table_name(file.name) in ours:
             raise InputError(f"{file} exists already. Choose a folder that holds no economy.")
@@ -109,7 +114,7 @@ def _named_table(economy: Economy, name: str) -> pd.DataFrame | None:
         (table[one] == fields[one].default).all() for one in table.columns
     ):
         return None
-    rates = [column for column in table.columns if fields[column].is_rate]
+    rates = [column for column in table.columns if column in fields and fields[column].is_rate]
     as_text = {column: table[column].map(rate_as_text, na_action="ignore") for column in rates}
     return table.assign(**as_text).dropna(how="all").reset_index()
 
@@ -128,7 +133,7 @@ def _spelled_out(block: pd.DataFrame, format: str) -> pd.DataFrame:
         return marked(exact(name)) if format == "parquet" else exact(name)
 
     columns = {}
-    for heading in block.columns.intersection(_HOLDING_NAMES):
+    for heading in (one for one in block.columns if one in _HOLDING_NAMES or grouping(one)):
         if pd.api.types.is_numeric_dtype(block[heading]):  # a good of that name
             continue
         codes, names = pd.factorize(block[heading])
@@ -154,7 +159,7 @@ def _matrix_blocks(economy: Economy, frame: pd.DataFrame, heading: str) -> Itera
 def _policy_table(economy: Economy) -> pd.DataFrame:
     rows = []
     for name, value in asdict(economy.policy).items():
-        if (name, value) == ("horizon", "finite") or (name == "tax_firms" and not economy.firms):
+        if (name, value) in _LATER_DEFAULTS or (name == "tax_firms" and not economy.firms):
             continue  # so that older versions can read what they can solve
         if isinstance(value, bool):
             rows.append((name, "yes" if value else "no"))

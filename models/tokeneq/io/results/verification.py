@@ -18,6 +18,7 @@ import pandas as pd
 from tokeneq.arrays import Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.names import SPACES
+from tokeneq.economy.parameters import Parameter, economy_with
 from tokeneq.economy.schema import KINDS
 from tokeneq.equilibrium.allocation import Allocation
 from tokeneq.equilibrium.check import Check, Residual, check_outcome
@@ -38,9 +39,16 @@ from tokeneq.io.saved import (
 from tokeneq.io.tables.labels import cell_numbers, repeated
 from tokeneq.io.tables.numbers import Numbers
 from tokeneq.io.tables.table import Column, Table, first_few
+from tokeneq.measures import YIELDS
 
 _DERIVED = ("balance_sheets", "welfare", "periods", "firms")
-_OF_OTHER_SOLVES = ("effects", "real_volume", "incidence", "least_growth_without_hoarding")
+_OF_OTHER_SOLVES = (
+    "effects",
+    "real_volume",
+    "incidence",
+    "baseline",
+    "least_growth_without_hoarding",
+)
 
 
 @dataclass(frozen=True)
@@ -118,7 +126,13 @@ def saved_economy(path: str | Path, folder: Path, options: Mapping[str, Any]) ->
     options = saved_options(folder) | dict(options)
     if outdated := versions.outdated_economy(path, folder, options):
         return SavedEconomy(*outdated, is_outdated=True)
-    return SavedEconomy(*read_with_labels(path, options), is_outdated=False)
+    (economy, labels), summary = read_with_labels(path, options), read_summary(folder) or {}
+    if reform := summary.get("reform"):
+        changes = {Parameter.parse(name): value for name, value in reform.items()}
+        economy = economy_with(economy.settings(), changes)
+    if factor := summary.get("yield_factor"):
+        economy = economy.with_scaled_taxes(factor)
+    return SavedEconomy(economy, labels, is_outdated=False)
 
 
 def check_saved(economy: Economy, folder: Path, may_reorder: bool = False) -> Verification:
@@ -340,7 +354,7 @@ def _of_derived_tables(
             floor = np.asarray(floors.get(heading, 0.0))
             yield _difference(name, str(heading), values, frame[heading].to_numpy(), floor)
     if others := [name for name in ("deciles", "groups") if name in saved.tables]:
-        unchecked.append(f"the comparison with Walrasian exchange in {' and '.join(others)}")
+        unchecked.append(f"the comparison in {' and '.join(others)}")
     if others := [key for key in _OF_OTHER_SOLVES if key in saved.summary]:
         unchecked.append(f"in {RESULT.record}, {', '.join(others)}")
 
@@ -349,6 +363,8 @@ def _of_summary(saved: _SavedNumbers, result: Allocation) -> Iterator[Residual]:
     if "prices" not in saved.summary:
         return
     for key, true in headline_figures(result).items():
+        if key in YIELDS and key not in saved.summary:  # of an earlier version
+            continue
         stated, meant = _flat(saved.summary.get(key)), _flat(true)
         values = np.array([stated.get(place, np.nan) for place in meant])
         residual = _difference(RESULT.record, key, values, np.array(list(meant.values())))
@@ -365,7 +381,7 @@ def _difference(
     table: str, heading: str, saved: Floats, true: Floats, floor: Any = 0.0
 ) -> Residual:
     saved, true = saved.ravel(), true.ravel()
-    same = (saved == true) | np.isnan(saved) & np.isnan(true)
+    same = (saved == true) | np.isnan(saved) & ~np.isfinite(true)  # Stata has no infinity
     with np.errstate(all="ignore"):
         errors = np.where(same, 0.0, np.abs(saved - true) / np.maximum(np.abs(true), floor))
     size = float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())

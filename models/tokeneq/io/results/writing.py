@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from tokeneq import __version__
+from tokeneq.analysis.baselines import BASELINE
 from tokeneq.analysis.welfare import Comparison
 from tokeneq.arrays import row_blocks
 from tokeneq.economy.economy import Economy
@@ -28,12 +29,13 @@ from tokeneq.errors import EquilibriumNotFound, TokeneqError, require_one_of
 from tokeneq.io.economies.schema import READING
 from tokeneq.io.saved import FORMAT_VERSION, RESULT, read_summary, refuse_to_replace, write_record
 from tokeneq.io.tables.writing import FORMATS, Blocks, staged, write_tables
+from tokeneq.measures import YIELDS
 from tokeneq.time_limits import limit_from_now
 
 Part = tuple[dict[str, Any], Mapping[str, Blocks]]  # a summary and its tables
 Choice = str | Iterable[str] | None
 
-_OUR_FILE = re.compile(r"(\d+/)?(summary\.json|result\.xlsx|[a-z_]+\.(csv|parquet))")
+_OUR_FILE = re.compile(r"(\d+/|baseline/)?(summary\.json|result\.xlsx|[a-z_]+\.(csv|parquet|dta))")
 _MOST_PAIRS_AFTER_TIME = 100_000
 
 
@@ -58,7 +60,7 @@ def write_result(
     Args:
         result: What `solve` or `demand` returned.
         folder: Where to write. It is made if need be.
-        format: `"csv"`, `"parquet"`, or `"xlsx"` for one workbook.
+        format: `"csv"`, `"parquet"`, `"xlsx"` for one workbook, or `"dta"` for Stata.
         comparison: What `compare` returned, to save its effects and each trader's gain too.
         least_growth: What `least_growth_without_hoarding` returned, to save in the summary.
         overrides: The keywords that `read_economy` was given, such as `tax_rate`, so that `verify`
@@ -79,7 +81,19 @@ def write_result(
         ('prices', 'welfare')
     """
     summary = summary_of(result, comparison, least_growth, overrides)
-    publish(Path(folder), {"": (summary, result_tables(result, comparison, tables))}, format)
+    publish(Path(folder), with_baseline(summary, result, comparison, tables), format)
+
+
+def with_baseline(
+    summary: dict[str, Any], result: Allocation, comparison: Comparison | None, tables: Choice
+) -> dict[str, Part]:
+    """A baseline that the user gave is saved too, in a folder within."""
+    parts: dict[str, Part] = {"": (summary, result_tables(result, comparison, tables))}
+    if comparison is not None and comparison.against == BASELINE:
+        overrides = summary["overrides"] | summary["reading"]
+        baseline = _result_summary(comparison.baseline, overrides)
+        parts["baseline"] = baseline, result_tables(comparison.baseline, None, tables)
+    return parts
 
 
 def publish(folder: Path, parts: Mapping[str, Part], format: str) -> dict[str, Any]:
@@ -154,7 +168,7 @@ def result_tables(
         makers["firm_trades"] = lambda: [result.firm_trades]
     if comparison is not None:
         makers["deciles"] = lambda: [comparison.incidence.by_decile.reset_index()]
-        if result.economy.groups is not None:
+        if result.economy.has_groups:
             makers["groups"] = lambda: [comparison.incidence.by_group.reset_index()]
     return {name: makers[name]() for name in chosen_tables(choice) if name in makers}
 
@@ -218,26 +232,35 @@ def headline_figures(result: Allocation) -> dict[str, Any]:
         "price_level": result.price_level,
         "trade_volume": result.trade_volume,
         "tax_revenue": result.tax_revenue,
+        **{name: getattr(result, name) for name in YIELDS},
     } | ({"activity": _by_name(result.activity)} if result.economy.firms else {})
 
 
 def _result_summary(result: Equilibrium, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
     critical = result.critical_tax_rate if has_time_for_critical_rate(result.economy) else None
-    return economy_summary(result.economy, result.status, critical, overrides) | {
-        "method": result.method,
-        "found_by": result.found_by,
-        "formulation": result.formulation,
-        "solver": result.solver._asdict(),
-        "iterations": result.iterations,
-        "refinement": result.refinement,
-        "seconds": result.seconds,
-        "max_residual": result.max_residual,
-        "residuals": {residual.condition: residual.size for residual in result.check.residuals},
-        "unique": result.unique,
-        "relative_prices": result.economy.is_walrasian,
-        **headline_figures(result),
-        "notes": result.notes,
-    }
+    return (
+        economy_summary(result.economy, result.status, critical, overrides)
+        | {
+            "method": result.method,
+            "found_by": result.found_by,
+            "formulation": result.formulation,
+            "solver": result.solver._asdict(),
+            "iterations": result.iterations,
+            "refinement": result.refinement,
+            "seconds": result.seconds,
+            "max_residual": result.max_residual,
+            "residuals": {residual.condition: residual.size for residual in result.check.residuals},
+            "unique": result.unique,
+            "relative_prices": result.economy.is_walrasian,
+            **headline_figures(result),
+            "notes": result.notes,
+        }
+        | (
+            {"calibration_notes": list(record.notes)}
+            if (record := result.economy.calibration)
+            else {}
+        )
+    )
 
 
 def summary_of(

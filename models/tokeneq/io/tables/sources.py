@@ -64,6 +64,7 @@ _OF_OTHER_PROGRAMS = {
 
 OTHER_NAMES = {"weights": "preferences"}
 FIRM_TABLES = ("firm_inputs", "firm_outputs", "firms", "firm_nests")
+RECORD_TABLE = "calibration_record"  # only we write it, so no other name is a misspelling of it
 
 _TEXT = (".csv", ".tsv", ".txt")
 _USUAL = (*(f"{suffix}.gz" for suffix in _TEXT), *_TEXT, ".xlsx", ".xlsm", ".parquet")
@@ -228,9 +229,9 @@ def table_name(file: str) -> str | None:
 
 def in_force(known: Collection[str], present: Collection[str]) -> Collection[str]:
     """Without a table of inputs or outputs, one called `firms` or the like is the user's own."""
-    if FIRM_TABLES[0] not in known or any(name in present for name in FIRM_TABLES[:2]):
-        return known
-    return [name for name in known if name not in FIRM_TABLES]
+    has_firms = FIRM_TABLES[0] not in known or any(name in present for name in FIRM_TABLES[:2])
+    absent = [*(() if has_firms else FIRM_TABLES), *{RECORD_TABLE}.difference(present)]
+    return [name for name in known if name not in absent]
 
 
 def is_second_choice(label: str) -> bool:

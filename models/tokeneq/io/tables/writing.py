@@ -1,4 +1,4 @@
-"""Writing tables as CSV, Parquet or the sheets of a workbook, a block of rows at a time.
+"""Writing tables as CSV, Parquet, Stata or the sheets of a workbook, a block of rows at a time.
 
 Files are written in a scratch folder and moved into place when complete (`staged`, `replacing`), so
 that a full disk or a killed run leaves no half of one.
@@ -30,9 +30,10 @@ from tokeneq.errors import InputError
 from tokeneq.machine import PROCESS_TAG, available_cores, is_running, process_tag
 
 _MOST_SHEET_ROWS = 1_048_576
+_LONGEST_NAME, _LONGEST_LABEL = 32, 80  # in Stata
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
-FORMATS = ("csv", "parquet", "xlsx")
+FORMATS = ("csv", "parquet", "xlsx", "dta")
 Blocks = Iterable[pd.DataFrame]
 
 _NEEDS_QUOTES = re.compile(r'[,";|\t\r\n]')
@@ -51,8 +52,9 @@ def write_tables(
         with durable(folder / f"{workbook}.xlsx") as file:
             file.write(_workbook_bytes(tables))
         return [f"{workbook}.xlsx"]
+    write = {"csv": write_csv, "parquet": _write_parquet, "dta": _write_stata}[format]
     for name, blocks in tables.items():
-        (write_csv if format == "csv" else _write_parquet)(blocks, folder / f"{name}.{format}")
+        write(blocks, folder / f"{name}.{format}")
     return [f"{name}.{format}" for name in tables]
 
 
@@ -169,6 +171,27 @@ def _write_parquet(blocks: Blocks, path: Path) -> None:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table.cast(first.schema))
+
+
+def _write_stata(blocks: Blocks, path: Path) -> None:
+    """For Stata 14 or later. A variable's label is its exact heading, and infinity is missing."""
+    table, columns = pd.concat(map(_uncoded, blocks), ignore_index=True), dict[str, Any]()
+    for heading, values in table.items():
+        if len(str(heading)) > _LONGEST_LABEL:
+            raise InputError(f"{heading!r} is too long a heading for Stata. Choose another format.")
+        stem = re.sub(r"\W+", "_", str(heading), flags=re.ASCII).strip("_")
+        endings = ("", *(f"_{number}" for number in range(2, table.shape[1] + 2)))
+        names = (stem[: _LONGEST_NAME - len(ending)] + ending for ending in endings)
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.astype(object).where(values.notna(), "")
+        elif values.dtype != np.int64:
+            values = values.astype(float).replace([np.inf, -np.inf], np.nan)
+        columns[next(name for name in names if name not in columns)] = values
+    labels = dict(zip(columns, map(str, table.columns), strict=True))
+    if table.empty:  # pandas finds no type for text without rows
+        columns = dict.fromkeys(columns, np.zeros(0))
+    with durable(path) as file:
+        pd.DataFrame(columns).to_stata(file, write_index=False, version=118, variable_labels=labels)
 
 
 def _uncoded(block: pd.DataFrame) -> pd.DataFrame:

@@ -10,23 +10,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from tokeneq import plots
-from tokeneq.analysis.incidence import DECILE_NAMES
-from tokeneq.analysis.welfare import is_own_benchmark
+from tokeneq.analysis.baselines import BASELINE, is_own_benchmark
+from tokeneq.analysis.hoarding import least_growth_if_known
+from tokeneq.analysis.incidence import DECILE_NAMES, FEWEST_FOR_DECILES
+from tokeneq.analysis.welfare import Comparison, compare
+from tokeneq.economy.description import description as described
 from tokeneq.equilibrium.allocation import without_rounding_noise
 from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.equilibrium.result import Equilibrium
-from tokeneq.errors import InputError, listed
+from tokeneq.errors import InputError, TokeneqError, listed
 from tokeneq.formats import SAME, counted, in_prose
 from tokeneq.io.results.reading import SavedResult
 from tokeneq.io.tables.table import printable
-from tokeneq_cli import display
-from tokeneq_cli.display import results
-from tokeneq_cli.report import findings
-from tokeneq_cli.report.findings import NOT_RECHECKED, Facts
-from tokeneq_cli.report.page import Block, Drawing, Finding, Page, Section
-from tokeneq_cli.report.text import (
+from tokeneq.measures import YIELDS
+from tokeneq.report import findings
+from tokeneq.report.findings import NOT_RECHECKED, Facts
+from tokeneq.report.page import Block, Drawing, Finding, Page, Section
+from tokeneq.report.text import (
     ROWS_SHOWN_OPEN,
     holders,
     isolated,
@@ -37,11 +40,6 @@ from tokeneq_cli.report.text import (
     verb,
 )
 
-ON_GAINS = (
-    "A trader's gain is the equivalent variation: the change in wealth that would make Walrasian "
-    "exchange just as good for the trader. A loss is a negative gain. Wealth is the value of what "
-    "a trader owns at the start, at Walrasian prices, at which the average unit of goods costs 1."
-)
 _OF_A_TRADER = ["ev_share", "equivalent_variation", "wealth", "members", "group"]
 _OF_A_CLASS = ["ev_share", "share_gaining", "share_losing", "wealth", "members"]
 _ALONG_A_ROW = "Compare along a row only: traders' scales differ."
@@ -50,17 +48,34 @@ _OF_A_SOLVE = ["method", "solver", "iterations", "seconds", "max_residual", "not
 _OF_ONE_EQUILIBRIUM = ["relative_prices", "price_level", "trade_volume", "tax_revenue"]
 
 
-def page_of_solved(result: Equilibrium, title: str, time_limit: float | None = None) -> Page:
-    economy = result.economy
-    comparison = results.comparison_of(result, time_limit)
-    facts = Facts.of_solved(result, comparison, results.least_growth(economy, time_limit))
-    caveats = []
+def on_gains(against: str) -> str:
+    return (
+        "A trader's gain is the equivalent variation: the change in wealth that would make "
+        f"{against} just as good for the trader. A loss is a negative gain. Wealth is the value of "
+        "what a trader owns at the start, at the prices there, at which the average unit of goods "
+        "costs 1."
+    )
+
+
+def page_of_solved(
+    subject: Equilibrium | Comparison, title: str, time_limit: float | None = None
+) -> Page:
+    comparison = subject if isinstance(subject, Comparison) else None
+    result = subject.result if isinstance(subject, Comparison) else subject
+    economy, caveats = result.economy, []
     if comparison is None and not is_own_benchmark(economy):
-        caveats.append(
-            "No equilibrium was found for the same economy without tax, tokens and transfers, so "
-            "there is nothing to measure gains, losses and lost trade against."
-        )
-    return _page_of_equilibrium(facts, title, printable(display.description(economy)), caveats)
+        try:
+            comparison = compare(result, time_limit=time_limit)
+        except TokeneqError:
+            caveats.append(
+                "No equilibrium was found for the same economy without tax, tokens and transfers, "
+                "or as observed, so there is nothing to measure gains and losses against."
+            )
+    facts = Facts.of_solved(result, comparison, least_growth_if_known(economy, time_limit))
+    description = described(economy)
+    if comparison is not None and comparison.against == BASELINE:
+        description = f"Reform: {description} Baseline: {described(comparison.baseline.economy)}"
+    return _page_of_equilibrium(facts, title, printable(description), caveats)
 
 
 def page_of_saved(saved: SavedResult, title: str) -> Page:
@@ -122,7 +137,7 @@ def _described(summary: dict[str, Any]) -> str:
 def _page_of_equilibrium(
     facts: Facts, title: str, description: str, caveats: Sequence[str] = ()
 ) -> Page:
-    evidence = _who_gains, _prices, _trade, _firms, _money, _welfare
+    evidence = _policies, _who_gains, _prices, _trade, _firms, _money, _welfare, _calibration
     return Page(
         title,
         description,
@@ -135,15 +150,47 @@ def _page_of_equilibrium(
     )
 
 
+def _policies(facts: Facts) -> Section:
+    if (baseline := facts.summary.get("baseline")) is None:
+        return Section("", [])
+    rows = {"this policy": facts.summary, facts.against: baseline}
+    names = (*YIELDS, "price_level")
+    both = pd.DataFrame([[one[name] for name in names] for one in rows.values()], list(rows), names)
+    remark = (
+        "The revenue share is the tax over the value of all endowments. The taxed share is the "
+        "part of traders' holdings on which they paid tax."
+    )
+    return Section(
+        "The two policies", [table("Yield and reach", both.rename_axis("policy"), remark)]
+    )
+
+
+def _calibration(facts: Facts) -> Section:
+    notes = map(printable, facts.summary.get("calibration_notes", ()))
+    return Section("How the economy was fitted", list(notes))
+
+
+def _each_policy(comparison: Comparison) -> Figure:
+    """Both against the benchmark of the baseline."""
+    before = compare(comparison.baseline)
+    after = Comparison(comparison.result, before.baseline, before.against)
+    return plots.decile_figure({"Baseline": before, "Reform": after})
+
+
 def _incidence_figures(facts: Facts) -> Iterator[Drawing]:
     if (comparison := facts.comparison) is None:
         return
     incidence = comparison.incidence
     if not incidence.by_trader["ev_share"].fillna(0).any():
         return
+    if facts.summary["size"]["traders"] >= FEWEST_FOR_DECILES:
+        yield "Each tenth, by wealth, taken together.", partial(plots.decile_figure, comparison)
+        if comparison.against == BASELINE and not is_own_benchmark(comparison.baseline.economy):
+            yield "Each policy against the same benchmark.", partial(_each_policy, comparison)
     shown = {"traders": "The traders who gain and lose the greatest share of their wealth."}
-    if len(incidence.by_trader) >= display.FEWEST_FOR_DECILES:
-        shown["deciles"] = "Each tenth of the members, by wealth, taken together."
+    if facts.is_survey:
+        yield "The spread of gains and losses.", partial(plots.gains, comparison)
+        shown.clear()
     if len(incidence.by_group):
         shown["groups"] = "The members of each group, taken together."
     for panel, caption in shown.items():
@@ -161,8 +208,8 @@ def _who_gains(facts: Facts) -> Section:
         return Section("", [])
     lives = " Both cover all the periods." * (facts.period_count > 1)
     lives = " Both cover one cycle of the endless horizon." if facts.is_endless else lives
-    blocks: list[Block | None] = [ON_GAINS + lives, list(_incidence_figures(facts))]
-    if traders is None or len(traders) > ROWS_SHOWN_OPEN:
+    blocks: list[Block | None] = [on_gains(facts.against) + lives, list(_incidence_figures(facts))]
+    if not facts.is_survey and (traders is None or len(traders) > ROWS_SHOWN_OPEN):
         for side in ("winners", "losers"):
             chief = pd.DataFrame(facts.summary.get("incidence", {}).get(side, []))
             if len(chief):
@@ -170,14 +217,14 @@ def _who_gains(facts: Facts) -> Section:
                 blocks.append(
                     table(f"Chief {side}", _of_traders(chief.set_index("trader")), remark)
                 )
-    if traders is not None:
+    if traders is not None and not facts.is_survey:
         blocks.append(table("By trader", _of_traders(traders), "Amounts are per member."))
     per_member = "Wealth is the mean per member."
     blocks.append(table("By group", facts.columns("groups", *_OF_A_CLASS), per_member))
     if deciles is not None:
-        remark = f"Each decile is a tenth of the members who own something. {per_member}"
+        remark = f"Each decile is a tenth of those who own something. {per_member}"
         by_decile = table("By decile of wealth", deciles.rename(index=decile_name), remark)
-        few = facts.summary["size"]["traders"] < display.FEWEST_FOR_DECILES
+        few = facts.summary["size"]["traders"] < FEWEST_FOR_DECILES
         blocks.append(by_decile and by_decile._replace(folded=few))
     return Section("Who gains and who loses", blocks)
 
@@ -197,7 +244,7 @@ def _prices(facts: Facts) -> Section:
         buyer = facts.summary["policy"]["tax_on"] == "purchases"
         remark += " Buyers pay any tax on top." if buyer else " Sellers pay any tax out of them."
     if facts.comparison is not None:
-        remark += " Walrasian prices are scaled to the same price level."
+        remark += f" Those of {facts.against} are scaled to the same price level."
     prices = facts.columns("goods", "price", "walrasian_price", "price_change")
     figures = list(_price_figures(facts))
     return Section("Prices", [figures, table("Prices by good", prices, remark)])
@@ -205,7 +252,7 @@ def _prices(facts: Facts) -> Section:
 
 def _price_figures(facts: Facts) -> Iterator[Drawing]:
     if facts.comparison is not None:
-        caption = "How far each price lies from its Walrasian price, at the same price level."
+        caption = f"How far each price lies from that of {facts.against}, at the same price level."
         yield caption, partial(plots.price_comparison, facts.comparison)
     result = facts.result
     if result is not None and result.economy.shape[::2] == (1, 2) and not result.economy.firms:
@@ -217,6 +264,8 @@ def _trade(facts: Facts) -> Section:
     totals = facts.columns(
         "goods", "supply", "traded", "share_traded", "walrasian_traded", "trade_change"
     )
+    if facts.is_survey:
+        return Section("Trade", [table("Quantities by good", totals, _IN_TOTAL)])
     chief = facts.columns("goods", "chief_buyer", "chief_seller")
     if (allocation := facts.tables.get("allocation")) is not None:
         remark = "Per member, in each good's own units."
@@ -264,7 +313,7 @@ def _firms(facts: Facts) -> Section:
 
 def _money(facts: Facts) -> Section:
     sheets, periods = facts.tables.get("balance_sheets"), facts.tables.get("periods")
-    if sheets is not None:
+    if (sheets := None if facts.is_survey else sheets) is not None:
         sheets = without_rounding_noise(sheets)
         sheets = sheets.loc[:, sheets.any()]
     if periods is not None and not facts.has_tokens:
@@ -288,10 +337,15 @@ def _money_figures(facts: Facts) -> Iterator[Drawing]:
 
 
 def _welfare(facts: Facts) -> Section:
-    utility = facts.columns("welfare", "utility_before", "utility_walrasian", "utility_after")
-    wealth = facts.columns("welfare", "wealth_before", "wealth_walrasian", "wealth_after")
+    if facts.is_survey:
+        return Section("", [])
+    when = "before", "walrasian", "baseline", "after"
+    utility, wealth = (
+        facts.columns("welfare", *(f"{name}_{one}" for one in when))
+        for name in ("utility", "wealth")
+    )
     each = ", in each period and undiscounted" * (facts.period_count > 1)
-    valued = "The value of a member's goods at Walrasian prices, at which the average unit costs 1."
+    valued = "The value of a member's goods at benchmark prices, at which the average unit costs 1."
     remark = f"Per member{each}. {_ALONG_A_ROW}"
     blocks = table("Wealth", wealth, valued), table("Utility", utility, remark, extremes=False)
     return Section("Wealth and utility" if wealth is not None else "Utility", blocks)

@@ -27,7 +27,7 @@ from tokeneq.errors import TokeneqError
 from tokeneq.io.tables.writing import replacing
 from tokeneq.plots.axes import NameFormatter
 from tokeneq.plots.figure import MissingFont, any_missing
-from tokeneq_cli.report.text import NAME_BEGINS, NAME_ENDS, Grid, PageTable
+from tokeneq.report.text import NAME_BEGINS, NAME_ENDS, Grid, PageTable
 
 Drawing = tuple[str, Callable[[], Figure]]  # a caption, and how to draw what it describes
 Block = str | PageTable | list[Drawing]

@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tokeneq.analysis.incidence import MOST_TRADERS_NAMED
 from tokeneq.arrays import Floats
 from tokeneq.economy.parameters import noun as parameter_noun
 from tokeneq.formats import SAME, amount, counted
 from tokeneq.measures import HEADLINES, MEASURES, is_share
-from tokeneq_cli.report.equilibrium import decile_name
-from tokeneq_cli.report.page import Finding, Section
-from tokeneq_cli.report.text import (
+from tokeneq.report.equilibrium import decile_name
+from tokeneq.report.page import Finding, Section
+from tokeneq.report.text import (
     MOST_ROWS,
     NO_SHARE,
     ColumnFormat,
@@ -372,7 +373,12 @@ def on_gains(
         return
     # In different economies, one name is not one trader.
     sides = () if points.mixes_economies else _sides(points, traders)
-    yield Finding(ON_TRADERS, sentences(*sides, *_records(points, traders)))
+    if len(traders.shares) > MOST_TRADERS_NAMED:
+        gaining = points.table["share_gaining"].dropna().astype(float)
+        who = Response("", "the share who gain", column_of("share_gaining"), gaining)
+        yield Finding(ON_TRADERS, sentences(_range(points, who)) if len(gaining) else "")
+    else:
+        yield Finding(ON_TRADERS, sentences(*sides, *_records(points, traders)))
     if not groups.is_idle:
         sides = () if points.mixes_economies else _sides(points, groups)
         yield Finding(ON_GROUPS, sentences(*sides) or sentences(*_records(points, groups)))
@@ -442,7 +448,9 @@ def tables_of_gains(
     if points.mixes_economies:
         return []
     return [
-        _table_of_gains("By trader", points, traders),
+        _table_of_gains("By trader", points, traders)
+        if len(traders.shares) <= MOST_TRADERS_NAMED
+        else None,
         _table_of_gains("By group", points, groups),
         _table_of_gains("By decile of wealth", points, deciles, decile_name),
     ]

@@ -12,17 +12,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tokeneq import plots
-from tokeneq.analysis.incidence import NO_WEALTH, WITHOUT_WEALTH
+from tokeneq.analysis.baselines import OBSERVED, ON_OBSERVED, WALRASIAN
+from tokeneq.analysis.incidence import (
+    FEWEST_FOR_DECILES,
+    MOST_TRADERS_NAMED,
+    NO_WEALTH,
+    WITHOUT_WEALTH,
+)
 from tokeneq.equilibrium.check import TOLERANCE
 from tokeneq.formats import counted
 from tokeneq.io.tables.table import printable
-from tokeneq.measures import CHIEF_TRADERS, EFFECTS
-from tokeneq_cli.display import FEWEST_FOR_DECILES
-from tokeneq_cli.report import study_findings as findings
-from tokeneq_cli.report.equilibrium import ON_GAINS
-from tokeneq_cli.report.findings import BENCHMARK
-from tokeneq_cli.report.page import Drawing, Finding, Page, Section
-from tokeneq_cli.report.study_findings import (
+from tokeneq.measures import CHIEF_TRADERS, EFFECTS, YIELDS
+from tokeneq.plots.deciles import MOST_POLICIES
+from tokeneq.report import study_findings as findings
+from tokeneq.report.equilibrium import on_gains
+from tokeneq.report.findings import explained
+from tokeneq.report.page import Drawing, Finding, Page, Section
+from tokeneq.report.study_findings import (
     GainsByScenario,
     PointTable,
     Response,
@@ -31,7 +37,7 @@ from tokeneq_cli.report.study_findings import (
     noun,
     responses_of,
 )
-from tokeneq_cli.report.text import (
+from tokeneq.report.text import (
     NO_SHARE,
     PageTable,
     extremes_grid,
@@ -45,7 +51,8 @@ from tokeneq_cli.report.text import (
 )
 
 if TYPE_CHECKING:
-    from tokeneq import Study, Trace
+    from tokeneq.studies.tables import Study
+    from tokeneq.studies.trace import Trace
 
 
 _OF_A_POINT = ["share_gaining", "poorest_ev_share", "richest_ev_share", *CHIEF_TRADERS]
@@ -71,6 +78,13 @@ class _Outline:
     points: PointTable
 
     @cached_property
+    def against(self) -> str:
+        if "baseline" in (record := getattr(self.source, "record", {})):
+            return f"the baseline, {named(record['baseline'])}"
+        notes = self.points.table.get("message", getattr(self.source, "notes", ()))
+        return OBSERVED if any(ON_OBSERVED in str(note) for note in notes) else WALRASIAN
+
+    @cached_property
     def measures(self) -> list[Response]:
         return responses_of(self.points, self.source.prices)
 
@@ -89,7 +103,7 @@ class _Outline:
         if (self.points.table["welfare_loss"] < -NO_SHARE).any():
             yield "A welfare loss below zero is a gain."
         if (self.points.table["trade_lost"] < -NO_SHARE).any():
-            yield "Where the trade lost is below zero, there is more than in Walrasian exchange."
+            yield "Where the trade lost is below zero, there is more trade than in the benchmark."
         if (self.source.deciles["decile"] == NO_WEALTH).any():
             yield f"Some traders own no goods of value. {WITHOUT_WEALTH}"
 
@@ -103,13 +117,15 @@ class _Outline:
             if not one.is_constant
         ]
         compared = any(one.name in EFFECTS for one in self.measures)
-        meaning = f"Effects are measured against {BENCHMARK}." * compared
+        meaning = f"Effects are measured against {explained(self.against)}." * compared
         return Section("Outcomes", [meaning, [*figures, *drawn], self._outcomes_by_point()])
 
     def _outcomes_by_point(self) -> PageTable | None:
         measured = {one.name: one.column for one in self.measures}
         values = {one.name: one.values for one in self.measures}
-        frame = pd.DataFrame(values, self.points.table.index)
+        further = [one for one in (*YIELDS, "yield_factor") if one in self.points.table]
+        taxed = self.points.table[further].astype(float)
+        frame = taxed.loc[:, taxed.any()].assign(**values)
         whole = by_point(
             self.points, f"By {self.points.kind}", frame.dropna(how="all"), own=measured
         )
@@ -123,11 +139,13 @@ class _Outline:
         if self._gains[0].is_idle:
             return Section("", [])
         chief = self.points.table[_OF_A_POINT].dropna(how="all")
+        if len(self._gains[0].shares) > MOST_TRADERS_NAMED:
+            chief = chief.drop(columns=list(CHIEF_TRADERS))
         remark = "The chief winner and loser, and each tenth's gain, go by the share of wealth."
         return Section(
             "Who gains and who loses",
             [
-                ON_GAINS,
+                on_gains(self.against.partition(",")[0]),
                 list(self._drawings_of_gains()),
                 *findings.tables_of_gains(self.points, *self._gains),
                 by_point(self.points, "Winners and losers", chief, remark),
@@ -136,11 +154,16 @@ class _Outline:
 
     def _drawings_of_gains(self) -> Iterator[Drawing]:
         traders, groups, deciles = self._gains
+        is_batch = not self.points.parameters and len(self.points.table) <= MOST_POLICIES
+        if is_batch and len(traders.shares) >= FEWEST_FOR_DECILES:
+            yield "Each tenth, under each policy.", partial(plots.decile_figure, self.source)
+            return
         if len(self.points.parameters) != 1:  # a figure then has room for only one line
             for decile, which in ((1, "poorest"), (10, "richest")) * (not deciles.is_idle):
                 yield self._drawing(f"The gain or loss of the {which} tenth.", f"decile[{decile}]")
             return
-        yield self._drawing("The gain or loss of single traders.", "welfare")
+        if len(traders.shares) <= MOST_TRADERS_NAMED:
+            yield self._drawing("The gain or loss of single traders.", "welfare")
         if len(traders.shares) >= FEWEST_FOR_DECILES:
             yield self._drawing("The gain or loss of each tenth, by wealth.", "deciles")
         if not groups.is_idle:
@@ -172,18 +195,22 @@ def page_of_study(study: "Study", title: str) -> Page:
     if not study.complete:
         unfinished = f"Of its {study.record['scenarios']:,} scenarios, only these have been run."
         status, tally = "mixed", sentences("This study is unfinished.", tally, unfinished)
+    fitting = study.record.get("calibration_notes", ())
     lead, movements = _movements(study, outline, size)
     return Page(
         title,
         _described(study, points),
         status,
-        sentences(lead, tally) if study.complete else sentences(tally, lead),
+        sentences(study.on_yields, lead, tally)
+        if study.complete
+        else sentences(tally, study.on_yields, lead),
         [*movements, *findings.on_gaps(points), *outline.on_gains()],
         [*_notes(points), *outline.caveats()],
         sections=[
             *sections,
             outline.who_gains(),
             findings.section_of_gaps(points),
+            Section("How the economy was fitted", list(map(printable, fitting))),
             outline.solver(_how(study)),
         ],
         general_caveats=list(_general_caveats(points)),

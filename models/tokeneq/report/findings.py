@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tokeneq.analysis.baselines import WALRASIAN
+from tokeneq.analysis.incidence import MOST_TRADERS_NAMED
 from tokeneq.analysis.welfare import ON_SAVING, Comparison
 from tokeneq.equilibrium.assumptions import unmet_assumption
 from tokeneq.equilibrium.check import TOLERANCE
@@ -20,9 +22,9 @@ from tokeneq.formats import SAME, counted, in_prose
 from tokeneq.io.results.reading import SavedResult
 from tokeneq.io.results.writing import summary_of
 from tokeneq.io.tables.table import printable
-from tokeneq.measures import EFFECTS, HEADLINES, MEASURES
-from tokeneq_cli.report.page import Finding, Headline
-from tokeneq_cli.report.text import (
+from tokeneq.measures import EFFECTS, HEADLINES, MEASURES, YIELDS
+from tokeneq.report.page import Finding, Headline
+from tokeneq.report.text import (
     MOST_ROWS,
     NO_SHARE,
     bare,
@@ -35,7 +37,7 @@ from tokeneq_cli.report.text import (
 )
 
 _MOST_SAVED_ROWS = 2_000_000
-BENCHMARK = "Walrasian exchange (the same economy with no tax, tokens or transfers)"
+_EXPLAINED = {WALRASIAN: f"{WALRASIAN} (the same economy with no tax, tokens or transfers)"}
 NOT_RECHECKED = (
     "This page was made from saved files, which were not checked again. The command tokeneq "
     "verify does that."
@@ -132,6 +134,15 @@ class Facts:
         return found
 
     @property
+    def against(self) -> str:
+        return printable(self.summary.get("against", WALRASIAN))
+
+    @property
+    def is_survey(self) -> bool:
+        """Whether traders are so many that they are spoken of by shares and groups."""
+        return bool(self.summary["size"]["traders"] > MOST_TRADERS_NAMED)
+
+    @property
     def has_tokens(self) -> bool:
         return not self.summary["relative_prices"]
 
@@ -167,6 +178,10 @@ class Facts:
         return f"over {both} periods{' of the first cycle' * self.is_endless}"
 
 
+def explained(against: str) -> str:
+    return _EXPLAINED.get(against, against)
+
+
 def verdict(facts: Facts) -> str:
     kind = "in which tokens have a value" if facts.has_tokens else "without tokens"
     effects = []
@@ -174,8 +189,10 @@ def verdict(facts: Facts) -> str:
         effects.append(_trade_effect(lost))
     if (loss := facts.effect("welfare_loss")) is not None:
         effects.append(_welfare_effect(loss))
-    compared = f"Compared with {BENCHMARK}, {', and '.join(effects)}." * bool(effects)
-    return sentences(f"This economy has an equilibrium {kind}.", compared)
+    compared = f"Compared with {explained(facts.against)}, {', and '.join(effects)}."
+    on_yields = printable(facts.summary.get("on_yields", ""))
+    opening = on_yields or f"This economy has an equilibrium {kind}."
+    return sentences(opening, compared * bool(effects))
 
 
 def findings(facts: Facts) -> list[Finding]:
@@ -195,6 +212,8 @@ def caveats(facts: Facts) -> Iterator[str]:
     incidence = summary.get("incidence", {})
     notes = [*summary["notes"], *summary.get("comparison_notes", ()), *incidence.get("notes", ())]
     yield from map(printable, dict.fromkeys(notes))
+    if summary.get("calibration_notes"):
+        yield "This economy was fitted to data, under assumptions that are listed below."
     if facts.result is None:
         if "effects" not in summary and facts.has_tokens:
             yield "No comparison with Walrasian exchange was saved, so its effects are not shown."
@@ -232,27 +251,27 @@ def _on_prices(facts: Facts) -> str:
         else f"Only relative prices exist, and here they are scaled to sum to 1{each}."
     ]
     if len(changes := facts.column("goods", "price_change")):
-        parts.append(_against_walrasian_prices(changes, len(facts.tables["goods"])))
+        parts.append(_against_prices_of(facts.against, changes, len(facts.tables["goods"])))
     elif len(prices := facts.column("goods", "price")) > 1:
         parts.append(_dearest_and_cheapest(facts, prices))
     if not len(changes) and (moved := facts.effect("price_distortion")):
         parts.append(
-            f"Against Walrasian exchange, changed prices move {share(moved)} of the value of "
+            f"Against {facts.against}, changed prices move {share(moved)} of the value of "
             "the supply from some goods to others."
         )
     return sentences(*parts)
 
 
-def _against_walrasian_prices(changes: "pd.Series[float]", goods: int) -> str:
-    among = "among the goods that are not free under Walrasian exchange, " * (len(changes) < goods)
+def _against_prices_of(other: str, changes: "pd.Series[float]", goods: int) -> str:
+    among = f"among the goods that are not free under {other}, " * (len(changes) < goods)
     if not changes.any():
-        return f"{among}relative prices are the same as under Walrasian exchange."
+        return f"{among}relative prices are the same as under {other}."
     moves = []
     for side, way in ((1, "rise"), (-1, "fall")):
         if (most := (side * changes).max()) > 0:
             goods_there = holders(side * changes, most, NO_SHARE)
             moves.append(f"{way}s most for {some_of(goods_there)} (by {share(most)})")
-    against = "compared with Walrasian exchange at the same price level"
+    against = f"compared with {other} at the same price level"
     return f"{among}{against}, the price {' and '.join(moves)}."
 
 
@@ -281,7 +300,9 @@ def _on_trade(facts: Facts) -> str:
     parts, traded = [], facts.column("goods", "share_traded")
     if (lost := facts.effect("trade_lost")) is not None:
         when = f" {facts.all_periods}" * (facts.period_count > 1)
-        parts.append(f"With goods valued at Walrasian prices, {_trade_effect(lost)}{when}.")
+        parts.append(
+            f"With goods valued at the prices of {facts.against}, {_trade_effect(lost)}{when}."
+        )
     changes = facts.column("goods", "trade_change")
     if len(changes) > 1 and changes.min() < 0:
         hit = holders(changes, changes.min(), NO_SHARE)
@@ -310,6 +331,8 @@ def _on_idle_traders(facts: Facts) -> str:
     if not active.any():
         return "Nobody trades."
     idle = active.index[~active]
+    if facts.is_survey:
+        return f"Of the traders, {share(len(idle) / len(active))} trade nothing."
     return f"{verb(idle, 'Traders', 'Trader')} {some_of(idle)} {verb(idle, 'trade')} nothing."
 
 
@@ -340,6 +363,12 @@ def _on_tax(facts: Facts) -> str:
         f"{_opening(facts.all_periods)}the tax takes back {in_prose(revenue)} "
         f"tokens, on trade worth {in_prose(volume)} tokens at quoted prices."
     ]
+    if "revenue_share" in facts.summary:
+        raised, reached = (share(facts.summary[name]) for name in YIELDS)
+        parts.append(
+            f"In real terms it raises {raised} of the endowments' value, and it reaches {reached} "
+            "of what traders hold."
+        )
     critical = facts.summary.get("critical_tax_rate")
     if critical is not None and math.isinf(critical):
         parts.append("No rate is so high that it would stop all trade.")

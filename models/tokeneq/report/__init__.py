@@ -1,0 +1,1 @@
+"""One HTML page of findings, for a result, a comparison, a study or a trace."""

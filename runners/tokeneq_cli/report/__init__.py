@@ -1,1 +1,0 @@
-"""HTML reports of solves, studies and traces: the findings in words, then the evidence."""
