@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tokeneq
-from tokeneq.analysis.welfare import ON_TRANSFERS
+from tokeneq.analysis.baselines import ON_TRANSFERS
 from tokeneq.report.equilibrium import page_of_saved, page_of_solved
 from tokeneq.report.studies import page_of_study, page_of_trace
 

@@ -22,6 +22,7 @@ from tokeneq.solvers.newton.agents import DemandJacobian, NetDemand
 from tokeneq.solvers.newton.jacobian import GoodsJacobian
 
 _ROUNDS = 25
+_FEW, _NEARLY_MET = 50, 0.1  # firms; a share of all supply
 _GREATEST_GAP, _SOME_PROFIT = 50.0, 0.2  # of log(c / R)
 
 
@@ -161,8 +162,14 @@ class FirmBlock:
         return log_prices
 
     def activities_for(self, prices: Floats, bought: Floats, sold: Floats) -> Floats:
-        """Logs of activities that roughly meet these purchases and sales of the traders."""
+        """Logs of activities that roughly meet these purchases and sales of the traders.
+
+        They are 1 if that nearly does, as in an economy that was fitted to a table.
+        """
         (inputs, outputs), activities = self.sides(prices), self.typical
+        demand, supply = bought + inputs.values.sum(axis=1), sold + outputs.values.sum(axis=1)
+        if np.abs(demand - supply).sum() < _NEARLY_MET * supply.sum() and self.open.size > _FEW:
+            return np.zeros(activities.shape)
         shares, least = _shares(outputs.values), 1e-3 * self.typical
         activities = activities / (1 + 10 * self.log_losses(inputs, outputs).clip(0, 100))
         for _ in range(_ROUNDS):

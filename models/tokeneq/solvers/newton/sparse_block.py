@@ -17,7 +17,7 @@ from tokeneq.solvers.newton.agents import Quotes, TraderBlock
 from tokeneq.solvers.newton.jacobian import ALL_GOODS, GoodsJacobian, IncomeEffect, Product
 from tokeneq.solvers.newton.saving import Calendar, Saving
 
-_MOST_FILL = 0.25
+_MOST_FILL, _MOST_SHARED = 0.25, 50
 _MOST_PADDING = 1.5  # the longest list of goods in a block, over the shortest
 
 
@@ -51,6 +51,10 @@ class SparseBlock(TraderBlock):
     ) -> None:
         self._traders = traders
         listed, spare = listed[traders], market.spare[traders]
+        shared = listed.any(axis=0)  # as in a survey, one list may serve them all
+        is_short = shared.sum() <= _MOST_PADDING * listed.sum(axis=1).max()
+        self._shared = np.flatnonzero(shared) if is_short else None
+        listed = listed | (shared & is_short)
         self._goods, lengths = listed.shape[1], listed.sum(axis=1)
         self._filled = np.arange(lengths.max() + 1) - 1 < lengths[:, None]  # traders by places
         self._filled[:, 0] = False
@@ -122,9 +126,11 @@ class SparseBlock(TraderBlock):
         return found[None, :-1]
 
     def _total(self, table: Floats) -> Floats:
-        sums: Any = np.bincount(
-            self._good_at.ravel(), (table * self.counts).ravel(), self._goods + 1
-        )
+        if self._shared is None:
+            places, amounts = self._good_at.ravel(), (table * self.counts).ravel()
+        else:
+            places, amounts = self._good_at[:, 0], table @ self.counts
+        sums: Any = np.bincount(places, amounts, self._goods + 1)
         if self._composite is not None and table[0].any():
             if np.array_equal(table[0], self._composite_prices):
                 sums[:-1] += self._prices * self.always_sold
@@ -134,7 +140,11 @@ class SparseBlock(TraderBlock):
         return np.asarray(sums[None, :-1], dtype=float)
 
     def _goods_jacobian(self, left: Floats, right: Floats) -> GoodsJacobian:
-        jacobian, shares = GoodsJacobian(1, self._goods), self._sparse(left)
+        jacobian = GoodsJacobian(1, self._goods)
+        if self._shared is not None and self._composite is None and len(left) <= _MOST_SHARED:
+            jacobian.add(left[1:], right[1:], self._shared)
+            return jacobian
+        shares = self._sparse(left)
         jacobian.add_product(0, Product(ALL_GOODS, shares, self._sparse(right)))
         if self._composite is not None:
             jacobian.add_income_effect(IncomeEffect(shares, self._composite, self._prices))

@@ -42,6 +42,7 @@ _LARGEST_PREDICTION = 1.5  # d log price / d log ε
 # Values of ε.
 _FIRST, _FIRST_WITH_FIRMS = 0.1, 10.0
 _SLIGHT = 1e-12  # where continuation ends, and undamped steps are taken
+_NEAR_A_TABLE = 0.02  # the first ε, where activities of 1 nearly clear the markets
 _SMALL_ENOUGH = 2e-13  # below this, a failed stage leaves the last root standing
 _VANISHED = 1e-24
 _ALL_BUT_GONE = 1e-8  # below this, Newton's steps can finish a path that creeps along a kink
@@ -56,8 +57,35 @@ def solve_system(
     anchor: Prices | None = None,
 ) -> Root:
     """`epsilon` and `anchor` start the artificial trader, if a good may be free."""
-    if _may_all_run(system, prices) and (root := find_root(system, prices, 15, report)).converged:
+    if _may_all_run(system, prices) and (root := _with_all_running(system, prices, report)):
         return root
+    may_be_a_table = system.firms and system.has_many_goods and not prices.activities.any()
+    if may_be_a_table and epsilon > _NEAR_A_TABLE:
+        root = _by_stages(system, prices, report, False, _NEAR_A_TABLE, anchor)
+        if root.converged:
+            return root
+    return _by_stages(system, prices, report, fallbacks, epsilon, anchor)
+
+
+def _with_all_running(system: ReducedSystem, prices: Prices, report: Report) -> Root | None:
+    """Among many goods steps are dear, so this is given up unless the first few do well."""
+    if system.has_many_goods:
+        root = find_root(system, prices, 3, report)
+        if root.converged or root.point.distance > 0.05:
+            return root if root.converged else None
+        prices = root.point.prices
+    root = find_root(system, prices, 15, report)
+    return root if root.converged else None
+
+
+def _by_stages(
+    system: ReducedSystem,
+    prices: Prices,
+    report: Report,
+    fallbacks: bool,
+    epsilon: float,
+    anchor: Prices | None,
+) -> Root:
     if system.may_be_free.any() or system.firms:
         system.add_artificial_trader(anchor or prices, epsilon)
     elif not system.has_substitutes:
@@ -162,6 +190,8 @@ def _last_stage(system: ReducedSystem, prices: Prices, report: Report) -> Root:
 def _shrink_epsilon(root: Root, prices: Prices) -> Prices:
     system = root.point.system
     share = (0.25 if system.firms else 0.1) if system.epsilon > 1e-6 else 1e-3
+    if system.firms and system.has_many_goods and system.epsilon < 1e-3:
+        share = max(system.epsilon**0.7, 1e-12)  # by now it is settled which firms run
     effect = tangent(root.point, root.newton_system)
     system.set_epsilon(share * system.epsilon)
     # The price of a free good falls in step with ε. A greater effect is not to be trusted.
