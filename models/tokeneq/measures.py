@@ -60,7 +60,7 @@ MEASURES: dict[str, Measure] = {
     ),
     "price_distortion": _share(
         "Price distortion",
-        "of the supply's value",
+        "of all value",
         "the share of the supply's value that changed prices move between goods",
     ),
     "redistribution": _share(

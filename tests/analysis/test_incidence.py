@@ -26,7 +26,9 @@ def stated(wealth, gains, count=1, **settings):
     """Incidence of given numbers, with no equilibrium behind them."""
     economy = Economy(np.ones((len(wealth), 1)), tax_rate=0, tokens=0, count=count, **settings)
     wealth = np.array(wealth, dtype=float)
-    return Incidence(Population(economy, wealth, wealth), np.array(gains, dtype=float))
+    return Incidence(
+        Population(economy, economy.markets[0].counts, wealth, wealth), np.array(gains, dtype=float)
+    )
 
 
 def summed_up(people, by):
@@ -221,10 +223,11 @@ def test_a_group_without_wealth_is_not_said_to_fare_worse():
     assert findings[-1] == "The groups that have wealth fare alike: each loses 10% of its wealth."
 
 
-def test_a_benchmark_with_its_traders_in_another_order_is_refused(paper, solved):
+def test_a_benchmark_with_its_traders_in_another_order_is_lined_up(paper, solved):
     turned = Economy(paper.endowments[::-1], tax_rate=0, tokens=0)
-    with pytest.raises(InputError, match="in the same order"):
-        compare(solved, solve(turned, "newton"))
+    assert compare(solved, solve(turned, "newton")).effects == pytest.approx(
+        compare(solved).effects
+    )
 
 
 def test_a_result_in_a_notebook_has_its_notes_and_no_rounding(solved):

@@ -195,10 +195,12 @@ def test_a_negative_income_is_as_none():
     assert "'B' has a negative income" in loss.warnings[0]
 
 
-def test_the_benchmark_drops_a_surveys_transfers_as_the_warning_says():
+def test_a_surveys_transfers_stay_in_the_economy_as_observed_with_a_warning():
     fitted = fit(CLEAN, endowments="equal", deficits="transfers")
-    assert any("benchmark drops the survey's own transfers" in one for one in fitted.warnings)
+    assert any("transfers are counted in tokens" in one for one in fitted.warnings)
     assert not fitted.economy.walrasian().market.transfers.any()
+    taxed = fitted.economy.replace(tax_rate=0.1, tokens=1, numeraire=None)
+    assert taxed.as_observed().market.transfers.any()
     assert not fit(CLEAN, deficits="transfers").warnings
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tokeneq import Economy, InputError, Policy, critical_tax_rate, generate_economy, solve
+from tokeneq import Economy, Firms, InputError, Policy, critical_tax_rate, generate_economy, solve
 from tokeneq.economy.parameters import (
     FORMS,
     Parameter,
@@ -112,7 +112,8 @@ def test_the_life_of_tokens_that_are_not_issued_changes_nothing(utility):
 
 def test_the_signatures_follow_the_schema():
     keywords = inspect.signature(Economy).parameters
-    assert keywords.keys() == {*BY_ARGUMENT, *(f"{kind}s" for kind in KINDS)}
+    whole = "firms", "groupings", "calibration"  # objects, and no table of numbers
+    assert keywords.keys() == {*BY_ARGUMENT, *(f"{kind}s" for kind in KINDS), *whole}
     assert keywords.keys() == make().settings().keys()
     assert list(inspect.signature(Policy).parameters) == list(POLICY)
     for name, one in (*keywords.items(), *inspect.signature(Policy).parameters.items()):
@@ -142,12 +143,26 @@ def test_a_parameter_is_printed_and_put_in_words(parts, label, words):
 
 
 def test_every_form_of_a_number_changes_the_economy():
-    economy = make([ENDOWMENTS] * 2, nest=["x", "x"], nest_elasticity=2)
+    firms = Firms([[2, 1]], [[0.5, 1.5]], names=["f"])
+    nests = {"nest": ["x", "x"], "nest_elasticity": 2}
+    nests |= {f"firm_{name}": value for name, value in nests.items()}
+    economy = make([ENDOWMENTS] * 2, firms=firms, **nests)
     before = economy.settings()
+    names = {
+        "FIRM_NEST": "x",
+        "FIRM": "f",
+        "TRADER": "t2",
+        "GOOD": "g2",
+        "PERIOD": "2",
+        "NEST": "x",
+    }
     for form in FORMS:
-        for kind, name in {"TRADER": "t2", "GOOD": "g2", "PERIOD": "2", "NEST": "x"}.items():
+        for kind, name in names.items():
             form = form.replace(kind, name)
         if (parameter := Parameter.parse(form)).field.is_number:
+            after = economy_with(before, {parameter: 0.625}).settings()
             argument = parameter.field.argument
-            after = economy_with(before, {parameter: 0.625}).settings()[argument]
-            assert repr(after) != repr(before[argument]), form
+            if parameter.field.table in ("firms", "firm_inputs", "firm_outputs"):
+                assert repr(vars(after["firms"])) != repr(vars(before["firms"])), form
+            else:
+                assert repr(after[argument]) != repr(before[argument]), form

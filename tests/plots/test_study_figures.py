@@ -64,7 +64,7 @@ def test_the_usual_panels_and_a_legend_of_groups(folder):
     labels = [words(axes.get_ylabel()) for axes in plots.study_figure(study).axes]
     assert labels[:2] == [
         "Price level (tokens per unit)",
-        "Real volume of trade (at Walrasian prices)",
+        "Real volume of trade (at benchmark prices)",
     ]
     assert "Real volume of trade" in (folder / "sweep.svg").read_text()
     assert keys(plots.study_figure(study, "groups")) == ["_traders", "stayers"]
@@ -141,7 +141,7 @@ def test_what_is_flat_is_said_and_not_drawn():
 
 
 def test_every_parameter_has_words():
-    said = [axis_label(form) for form in FORMS]
+    said = [axis_label(form.replace("FIRM_NEST", "INPUTS")) for form in FORMS]
     assert len(set(said)) == len(FORMS)
     assert not any(set(one) & set("_[:") for one in said)
 

@@ -136,22 +136,26 @@ def test_blank_welfare_and_a_missing_benchmark_are_caveats(solved, monkeypatch):
     assert page.verdict.endswith("less trade.")
     assert "Welfare loss" not in [one.label for one in page.headlines]
     assert "welfare loss is undefined" in " ".join(page.caveats)
-    monkeypatch.setattr("tokeneq.analysis.welfare.solve_nearby", not_found)
+    monkeypatch.setattr("tokeneq.analysis.baselines.solve_nearby", not_found)
     page = page_of_solved(solved, "")
     assert "Compared" not in page.verdict
     assert "nothing to measure" in " ".join(page.caveats)
 
 
-def test_a_large_economy_names_its_extremes_and_stays_small():
+def test_a_large_economy_names_its_extremes_and_a_survey_nobody():
     random = np.random.default_rng(0)
     owned = random.lognormal(0, 1, (1200, 30))
     counts = random.integers(1, 9, 1200)
+    result, page = solved_page(tokeneq.Economy(owned, tax_rate=0.15, tokens=1, count=counts))
+    assert not {"Balance sheets", "Who buys and sells the most"} & tables_of(page).keys()
+    assert "t1200" not in html_of(page) and len(html_of(page)) < 500_000
+    owned, counts = owned[:150], counts[:150]
     result, page = solved_page(tokeneq.Economy(owned, tax_rate=0.15, tokens=1, count=counts))
     bought, traders = result.trades.clip(lower=0), result.economy.traders
     sheets, spent = tables_of(page)["Balance sheets"], bought @ result.prices
     assert rows_of(sheets.extremes)["Purchases"][1::2] == [spent.idxmin(), spent.idxmax()]
     assert rows_of(sheets.extremes)["Tokens"][:2] == ["1", "all"]
-    assert (len(sheets.grid.rows), sheets.length) == (1000, 1200)
+    assert (len(sheets.grid.rows), sheets.length) == (150, 150)
     chief = rows_of(tables_of(page)["Who buys and sells the most"].grid)
     assert [row[0] for row in chief.values()] == list(
         traders[(counts * bought.T).T.to_numpy().argmax(0)]

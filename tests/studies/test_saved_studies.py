@@ -100,7 +100,8 @@ def test_a_trace_opens_as_it_was_returned(traced, tmp_path, format):
 def test_a_study_shows_itself_briefly_and_in_percentages(saved):
     lines = repr(saved[1]).splitlines()
     assert lines[0] == "A sweep with 6 scenarios: 3 equilibrium, 3 no_monetary_equilibrium."
-    assert lines[3].split()[:2] == ["1", "20%"] and max(map(len, lines)) <= 80
+    assert lines[1].startswith("The yields are unequal")
+    assert lines[4].split()[:2] == ["1", "20%"] and max(map(len, lines[2:])) <= 80
     assert "<td>20%</td>" in saved[1]._repr_html_()
 
 

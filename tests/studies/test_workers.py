@@ -83,8 +83,9 @@ def test_hanging_and_crashing_scenarios_lose_no_others(paper, monkeypatch):
 
 
 def journal_grows(folder):
+    """Until it holds some scenarios, whatever its empty tables take."""
     journal = folder / "study.sqlite"
-    wait_for(lambda: journal.exists() and journal.stat().st_size > 60_000)
+    wait_for(lambda: journal.exists() and journal.stat().st_size > 100_000)
 
 
 @posix

@@ -659,7 +659,11 @@ class Economy:
         return policy
 
     def with_scaled_taxes(self, factor: float) -> "Economy":
-        """The same economy with every tax rate and subsidy multiplied by a factor."""
+        """The same economy with every tax rate and subsidy scaled.
+
+        Args:
+            factor: What each rate is multiplied by.
+        """
         rate, own = self.policy.tax_rate, self._columns["good_tax_rates"]
         firms = self.firms and self.firms.with_scaled_taxes(factor)
         return self.replace(

@@ -179,7 +179,11 @@ class Firms:
         return firms
 
     def with_scaled_taxes(self, factor: float) -> "Firms":
-        """A copy with the firms' own rates multiplied by a factor."""
+        """A copy with the firms' own rates scaled.
+
+        Args:
+            factor: What each rate is multiplied by.
+        """
         rates = (f"{side}_tax_rates" for side in SIDES)
         return self.replace(**{name: factor * self._values[name] for name in rates})
 

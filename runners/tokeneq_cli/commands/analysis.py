@@ -104,11 +104,17 @@ def sensitivity(out: Path | None, **given: Any) -> None:
     type=options.NUMBER,
     help="Choose the highest tax whose distortion of relative prices is at most this, such as 1%.",
 )
+@click.option(
+    "--equal-yield",
+    type=options.PATH,
+    metavar="BASELINE",
+    help="Choose the least multiple of all rates that raises as much as this other economy.",
+)
 @options.method
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="Write the economy with the new policy."
 )
-def design(inflation: str | None, out: Path | None, **given: Any) -> None:
+def design(inflation: str | None, equal_yield: Path | None, out: Path | None, **given: Any) -> None:
     """Choose the policy that meets a target, and confirm it by solving."""
     from tokeneq_cli import terminal
     from tokeneq_cli.display import analyses
@@ -118,7 +124,12 @@ def design(inflation: str | None, out: Path | None, **given: Any) -> None:
     economy = commands.read(given)
     with terminal.activity() as show:
         show("searching for the policy")
-        answer = tokeneq.design(economy, inflation=path, **{name: given[name] for name in names})
+        targets = {name: given[name] for name in names}
+        if equal_yield is not None:
+            targets["equal_yield"] = tokeneq.solve(
+                tokeneq.read_economy(equal_yield), given["method"]
+            )
+        answer = tokeneq.design(economy, inflation=path, **targets)
     saved = [] if out is None else [f"The economy with this policy is in {out}."]
     analyses.show_design(answer, saved)
     if out is not None:  # only now, as a folder that cannot be written must not lose the answer

@@ -164,7 +164,7 @@ def calibrate(path: Path | None, out: Path, **given: Any) -> None:
 
     \b
     tokeneq calibrate survey.csv --endowments earnings --out fitted
-    tokeneq calibrate --input-output table.csv --households Households --out fitted
+    tokeneq calibrate --input-output io.csv --households HH --out fitted
     """
     from tokeneq.io.economies.schema import READING
     from tokeneq.io.economies.writing import refuse_to_overwrite_economy

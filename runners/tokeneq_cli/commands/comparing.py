@@ -101,7 +101,7 @@ def compare(out: Path | None, **given: Any) -> None:
     change only the reform, and the other flags apply to both. So one economy can serve as both:
 
     \b
-    tokeneq compare fitted --tax-rate 10% --tokens 1 --good-tax-rate food=0 --equal-yield
+    tokeneq compare taxed --good-tax-rate food=0 --equal-yield
     """
     from tokeneq.io.results.writing import publish, summary_of, with_baseline
     from tokeneq_cli.display import results

@@ -4,7 +4,7 @@ The answer fits one screen, and --full adds the other tables.
 """
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ import pandas as pd
 import tokeneq
 from tokeneq.analysis.baselines import WALRASIAN, is_own_benchmark
 from tokeneq.analysis.incidence import DECILE_NAMES, FEWEST_FOR_DECILES, ON_DECILES, Incidence
-from tokeneq.analysis.multiplicity import Equilibria
 from tokeneq.analysis.welfare import Comparison
 from tokeneq.equilibrium.allocation import without_rounding_noise
 from tokeneq.equilibrium.check import TOLERANCE
@@ -24,6 +23,9 @@ from tokeneq.measures import EFFECTS, HEADLINES, MEASURES, YIELDS
 from tokeneq.solvers.methods import MOST_PAIRS_FOR_IPOPT, needs_no_model
 from tokeneq_cli import display, terminal
 from tokeneq_cli.tables import MOST_ROWS, answer, excerpt, table, with_plain_columns
+
+if TYPE_CHECKING:  # it would bring in Pyomo, which takes a second
+    from tokeneq.analysis.multiplicity import Equilibria
 
 _MOST_IN_FULL = 10  # traders
 _MOST_PAIRS_COMPARED = 1_000_000
@@ -110,7 +112,7 @@ def show_reform(comparison: Comparison, digits: int) -> None:
     terminal.say_each(["", *_chief_effects(comparison, digits), *notes])
 
 
-def show_several(found: Equilibria, digits: int) -> None:
+def show_several(found: "Equilibria", digits: int) -> None:
     terminal.say(f"Equilibria found, each checked: {len(found)}.")
     holders: dict[str, list[int]] = {}
     for number, result in enumerate(found, 1):
