@@ -145,8 +145,8 @@ def test_a_parameter_is_printed_and_put_in_words(parts, label, words):
 def test_every_form_of_a_number_changes_the_economy():
     firms = Firms([[2, 1]], [[0.5, 1.5]], names=["f"])
     nests = {"nest": ["x", "x"], "nest_elasticity": 2}
-    nests |= {f"firm_{name}": value for name, value in nests.items()}
-    economy = make([ENDOWMENTS] * 2, firms=firms, **nests)
+    nests |= {"firm_nest": ["x", "x"], "firm_nests": pd.DataFrame({"nest": ["x"], "elasticity": 2})}
+    economy = make([ENDOWMENTS] * 2, weights=1, firms=firms, **nests)
     before = economy.settings()
     names = {
         "FIRM_NEST": "x",
