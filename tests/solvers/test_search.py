@@ -123,3 +123,10 @@ def test_a_known_cause_does_not_stop_the_steps_that_can_rescue(seed, step):
     result = solve(economy, "newton")
     assert step in result.found_by
     assert audit(economy, result.outcome) == []
+
+
+def test_in_one_period_alone_those_not_alive_claim_no_free_good():
+    owned = [[[1, 9], [0, 1], [2, 9]], [[1, 9], [1, 1], [0, 0]]]
+    weights = [[[1, 1], [1, 0], [2, 1]], [[1, 1], [1, 0], [0, 0]]]
+    economy = Economy(owned, weights, utility=["leontief", "ces", "ces"], tax_rate=0, tokens=0)
+    assert solve(period_alone(economy, 1), "newton").prices.tolist() == pytest.approx([1, 0])

@@ -261,7 +261,8 @@ def period_alone(economy: Economy, period: int) -> Economy:
     market, settings = economy.markets[period], economy.settings()
     needs = None if market.subsistence is None else market.subsistence[None]
     settings |= {"endowments": market.endowments[None], "subsistence": needs, "periods": None}
-    settings |= {"weights": np.where(market.alive[:, None], market.weights, market.wanted)[None]}
+    priced = market.scarce if market.scarce.any() else market.wanted  # or they would take it all
+    settings |= {"weights": np.where(market.alive[:, None], market.weights, priced)[None]}
     settings |= {"trader_tokens": market.tokens, "transfer": market.transfers, "token_scale": 1.0}
     settings["horizon"] = "finite"
     return Economy(**settings)

@@ -25,7 +25,7 @@ from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Prices, ReducedSystem
 
 ADJUSTMENT_STEPS = 10
-_ROUGH_EPSILONS = (10.0, 2.0, 0.4, 0.08, 0.02)  # sizes of the artificial trader
+_ROUGH_EPSILONS = (1e3, 100.0, 10.0, 2.0, 0.4, 0.08, 0.02, 4e-3)  # sizes of the artificial trader
 _FOR_FIXED_PROPORTIONS = 0.25  # an elasticity at which adjustment drives no price to 0
 _USUAL_TURNOVER = 0.3  # the share of supply that is traded
 _START_SURPLUS = 0.3  # of a destitute trader's dues

@@ -40,15 +40,27 @@ def _guess_with_firms(system: ReducedSystem) -> Prices:
         log_prices = system.firms.without_profits(log_prices, system.priced)
         units = (np.exp(log_prices) * owned).sum(axis=1) + 1e-300
         units = rate * units / system.issued if system.monetary and rate > 0 else units
-        prices = _with_activities(system, _discounted(system, log_prices - np.log(units)[:, None]))
+        prices = _discounted(system, log_prices - np.log(units)[:, None])
+        prices = _with_activities(system, _without_deflation(system, prices))
         level = system.evaluate(prices).tokens.gaps.clip(-3, 3)
         if system.saving is not Saving.LOANS:
-            prices = prices._replace(goods=prices.goods - level[:, None])
+            prices = _without_deflation(
+                system, prices._replace(goods=prices.goods - level[:, None])
+            )
         point = system.evaluate(prices)
         guesses.append((point.distance, len(guesses), prices))
         if np.abs(point.market_gaps).max() < _NEAR_ENOUGH:
             break
     return min(guesses)[2]
+
+
+def _without_deflation(system: ReducedSystem, prices: Prices) -> Prices:
+    """If prices fell fast, everyone would hoard everything, and no step could be found."""
+    if system.saving is not Saving.OWN_HOARDS:
+        return prices
+    always = system.priced.all(axis=0)
+    levels = prices.goods @ always / max(always.sum(), 1)
+    return prices._replace(goods=prices.goods + (np.maximum.accumulate(levels) - levels)[:, None])
 
 
 def _with_activities(
