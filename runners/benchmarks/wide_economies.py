@@ -53,6 +53,8 @@ def _dealings(
         )
     sides = random.choice([-1, 1], shape) * (random.random(shape) < chances)
     sides[home, every], sides[buyer, every] = -1, 1
+    for trader in np.flatnonzero((sides <= 0).all(axis=1)):  # everyone must spend on something
+        sides[trader, (home != trader).argmax()] = 1
     sizes = random.lognormal(0, 1, shape)
     if structure == "nearly separate":  # one small purchase joins each part to the next
         for part in range(parts):

@@ -45,7 +45,7 @@ def cleared_by_own_prices(point: Iterate, prices: Prices) -> Prices:
     curves = list(chain.from_iterable(system.over_blocks(curves_of)))
     demanded, offered = _of_artificial_trader(system, quotes)
     offered += sum(block.always_sold for block in system.blocks)
-    log_markups, log_sizes = np.log1p(quotes.wedges), np.log(quotes.for_sale)
+    log_markups, log_sizes = np.log1p(quotes.wedges), np.log(quotes.for_sale * (1 + system.epsilon))
     noise = max(1e-8, 1e-13 * system.elasticity)
     tolerance = np.clip(0.1 * point.distance, noise, _NEARLY_CLEARED)
     moves, lowest = np.zeros(shape), np.full(shape, -np.inf)
