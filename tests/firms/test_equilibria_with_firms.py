@@ -12,9 +12,11 @@ from numpy.testing import assert_allclose
 import tokeneq
 from benchmarks.audit import audit
 from benchmarks.crossed.production import planted_production
+from benchmarks.firms import economy_with_firms
 from support import ROOT
 from tokeneq import Economy, Firms
 from tokeneq.equilibrium.check import check_outcome
+from tokeneq.solvers.newton.sparse_block import SparseBlock
 
 CASES = ROOT / "tests" / "cases" / "production"
 METHODS = [("newton", "compact"), ("ipopt", "compact"), ("ipopt", "enumerated")]
@@ -186,3 +188,14 @@ def test_a_subsidy_that_allows_resale_at_a_gain_is_refused():
     merchant = Firms({"m": {"labour": 1}}, {"m": {"labour": 0.9}}, output_tax_rates=-0.5)
     with pytest.raises(tokeneq.InputError, match="sell it again at a gain"):
         Economy([[10]], {"labour": 1}, goods=["labour"], firms=merchant, tax_rate=0.1, tokens=1)
+
+
+def test_compiled_passes_over_a_few_of_many_goods_give_the_same_prices(monkeypatch):
+    economy, passes = economy_with_firms(40, 80, rivals=False), []
+    usual = tokeneq.solve(economy, "newton")
+    spread = SparseBlock._of_all_goods
+    monkeypatch.setattr("tokeneq.solvers.newton.system.PAIRS_WORTH_COMPILING", 0)
+    monkeypatch.setattr(SparseBlock, "_of_all_goods", lambda *two: passes.append(1) or spread(*two))
+    compiled = tokeneq.solve(economy, "newton")
+    assert passes and compiled.iterations == usual.iterations
+    assert compiled.prices.to_numpy() == pytest.approx(usual.prices.to_numpy(), rel=1e-9)

@@ -258,7 +258,7 @@ class TraderBlock:
             hoards[:, self.traders] = np.maximum(kept, 0.0) * self.hoarding
 
     def net_demand(self, quotes: Quotes) -> tuple[NetDemand, DemandJacobian]:
-        if (holdings := self.compiled_holdings(quotes)) is not None:
+        if (holdings := self._compiled_choice(quotes)) is not None:
             return self._compiled_net_demand(quotes, holdings)
         budgets, plan = self.choose(quotes)
         worth, active = budgets.demand.worth, plan.buys | plan.sells
@@ -345,11 +345,21 @@ class TraderBlock:
 
     def compiled_holdings(self, quotes: Quotes) -> Floats | None:
         """Traders by goods, or None where the kernels do not apply."""
+        return self._compiled_choice(quotes)
+
+    def _of_own_goods(self, *by_good: Floats) -> list[Floats]:
+        """For the goods of the block's tables, if all its traders have the same."""
+        return list(by_good)
+
+    def _of_all_goods(self, sums: Floats) -> Floats:
+        return sums
+
+    def _compiled_choice(self, quotes: Quotes) -> Floats | None:
         if not quotes.compiled:
             return None
         from tokeneq.solvers.newton import kernels  # which loads Numba
 
-        period = quotes.log_prices[0], quotes.prices[0], quotes.wedges
+        period = self._of_own_goods(quotes.log_prices[0], quotes.prices[0], quotes.wedges)
         found = kernels.choose(self._tree_at(quotes), self.endowments.T, self.money[0], *period)
         if found is None:
             return None
@@ -365,10 +375,11 @@ class TraderBlock:
         elasticities = self.tree.elasticities
         if elasticities is None:
             elasticities = np.full(len(holdings), quotes.elasticity)
-        given = elasticities, self.endowments.T, self.counts, quotes.prices[0], quotes.wedges
+        prices, wedges = self._of_own_goods(quotes.prices[0], quotes.wedges)
+        given = elasticities, self.endowments.T, self.counts, prices, wedges
         sums, tax_level, shares, savings, outlays = kernels.add_up(holdings, *given)
-        bought, sold, demanded, offered, level, tax_gradient = sums[:, None]
-        cross = GoodsJacobian.of(shares.T, savings.T, 1)
+        bought, sold, demanded, offered, level, tax_gradient = self._of_all_goods(sums)[:, None]
+        cross = self._goods_jacobian(shares.T, savings.T)
         response = self._compiled_log_z, savings.T, outlays, self.money[0], Pools()
         responses = [ScaleResponse(self, *response)] if cross.dense is None else []
         return (

@@ -55,9 +55,17 @@ class Root(NamedTuple):
 
 
 def find_root(
-    system: ReducedSystem, prices: Prices, most_steps: int, report: Report, tolerance: float = 0.0
+    system: ReducedSystem,
+    prices: Prices,
+    most_steps: int,
+    report: Report,
+    tolerance: float = 0.0,
+    slowest: float = np.inf,
 ) -> Root:
-    """It may stop early, once markets clear and demand would move by no more than `tolerance`."""
+    """It may stop early, once markets clear and demand would move by no more than `tolerance`.
+
+    It gives up if a step leaves more than `slowest` times the distance.
+    """
     point = system.evaluate(prices)
     point = _evaluate_along(point, prices) if system.has_steep_markets else _move_to_kinks(point)
     recent, radius = deque([point.distance, 1e-9], maxlen=4), _TRUST_RADIUS
@@ -76,7 +84,8 @@ def find_root(
         if not step.size < _SINGULAR or count == most_steps:
             break
         report(point.distance)
-        if (trial := _line_search(point, step, max(recent))) is None:
+        trial = _line_search(point, step, max(recent))
+        if trial is None or trial.distance > slowest * point.distance:
             break
         # A step that changed little was on flat ground, where the next may be bolder.
         stalled = 0.7 * point.distance < trial.distance < 1.001 * point.distance

@@ -38,7 +38,7 @@ def with_like_lists(listed: Flags, traders: Indices) -> Iterator[Indices]:
     traders, lengths = traders[order], lengths[order]
     while first < len(traders):
         last = int(np.searchsorted(lengths, _MOST_PADDING * lengths[first], "right"))
-        last = min(last, first + max(BLOCK_CELLS // int(lengths[first]), 16))
+        last = min(last, first + max(2 * BLOCK_CELLS // int(lengths[first]), 16))
         yield np.sort(traders[first:last])
         first = last
 
@@ -159,3 +159,15 @@ class SparseBlock(TraderBlock):
 
     def compiled_holdings(self, quotes: Quotes) -> None:
         return None
+
+    def _compiled_choice(self, quotes: Quotes) -> Floats | None:
+        is_table = self._shared is not None and self._composite is None
+        return super()._compiled_choice(quotes) if is_table else None
+
+    def _of_own_goods(self, *by_good: Floats) -> list[Floats]:
+        return [np.append(one, 0.0)[self._good_at[:, 0]] for one in by_good]
+
+    def _of_all_goods(self, sums: Floats) -> Floats:
+        whole = np.zeros((len(sums), self._goods))
+        whole[:, self._shared] = sums[:, 1:]
+        return whole

@@ -57,25 +57,18 @@ def solve_system(
     anchor: Prices | None = None,
 ) -> Root:
     """`epsilon` and `anchor` start the artificial trader, if a good may be free."""
-    if _may_all_run(system, prices) and (root := _with_all_running(system, prices, report)):
-        return root
+    if _may_all_run(system, prices):  # among many goods steps are dear, so each must do well
+        root = find_root(
+            system, prices, 15, report, slowest=0.7 if system.has_many_goods else np.inf
+        )
+        if root.converged:
+            return root
     may_be_a_table = system.firms and system.has_many_goods and not prices.activities.any()
     if may_be_a_table and epsilon > _NEAR_A_TABLE:
         root = _by_stages(system, prices, report, False, _NEAR_A_TABLE, anchor)
         if root.converged:
             return root
     return _by_stages(system, prices, report, fallbacks, epsilon, anchor)
-
-
-def _with_all_running(system: ReducedSystem, prices: Prices, report: Report) -> Root | None:
-    """Among many goods steps are dear, so this is given up unless the first few do well."""
-    if system.has_many_goods:
-        root = find_root(system, prices, 3, report)
-        if root.converged or root.point.distance > 0.05:
-            return root if root.converged else None
-        prices = root.point.prices
-    root = find_root(system, prices, 15, report)
-    return root if root.converged else None
 
 
 def _by_stages(
