@@ -17,6 +17,7 @@ nav:
   - The economics:
       - The model: model.md
       - Subsistence and nests: preferences.md
+      - Firms: firms.md
       - Several periods: periods.md
       - Generations and an endless horizon: endless.md
       - Proofs: proofs.md
@@ -25,6 +26,7 @@ nav:
       - Calibration: calibration.md
       - Commands and output: output.md
       - Analysis: analysis.md
+      - Comparing policies: reform.md
       - Who gains and who loses: incidence.md
       - Studies: studies.md
       - Reports: report.md

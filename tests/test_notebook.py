@@ -18,11 +18,16 @@ tables = {
     "survey": survey,
     "untaxed": fitted.result.holdings,
     "needs": taxed.subsistence,
-    "held": result.holdings,
     "by_trader": comparison.incidence.by_trader,
-    "sheets": result.balance_sheets,
-    "gains": gains,
-    "swept": study.results.set_index("tax_rate"),
+    "totals": pd.DataFrame(
+        {
+            "rate": [reform.policy["tax_rate"]],
+            "unscaled": exempt.revenue_share,
+            "loss": comparison.welfare_loss,
+            "loss with the table": with_table["food exempt"].welfare_loss,
+        }
+    ),
+    "gains": pd.DataFrame({k: x.incidence.by_decile.ev_share for k, x in with_table.items()}),
 }
 print(json.dumps({name: table.to_dict("split") for name, table in tables.items()}))
 """
@@ -50,28 +55,31 @@ def test_each_figure_appears_once_and_nothing_warns(ran):
     assert (folder / "tax-study.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_gains_are_those_of_the_expenditure_function(ran):
+def test_gains_are_those_of_a_microsimulation(ran):
     _, outputs, tables = ran
-    survey, needs, held = tables["survey"], tables["needs"], tables["held"]
-    spending = survey[held.columns]
-    np.testing.assert_allclose(tables["untaxed"], spending)
-    # At the survey's prices of 1, CES utility in these shares is also its cost beyond subsistence.
+    survey, goods = tables["survey"], tables["needs"].columns.drop("earnings")
+    spending, needs, counts = survey[goods], tables["needs"][goods], survey["weight"]
+    np.testing.assert_allclose(tables["untaxed"][goods], spending)
+    earnings = spending.sum(axis=1)
     shares = (spending - needs).div((spending - needs).sum(axis=1), axis=0)
-    power = 1 - 1 / 0.8
-    beyond = (shares ** (1 - power) * (held - needs) ** power).sum(axis=1) ** (1 / power)
-    gain = (needs.sum(axis=1) + beyond) / spending.sum(axis=1) - 1
-    np.testing.assert_allclose(tables["by_trader"]["ev_share"], gain, rtol=1e-6)
+    income = earnings + 0.1 * counts @ earnings / counts.sum()  # with the rebate
 
-    wealth = survey["weight"] * spending.sum(axis=1)
-    assert (tables["swept"]["status"] == "equilibrium").all()
-    assert tables["swept"].loc[0.1, "welfare_loss"] == pytest.approx(-gain @ wealth / wealth.sum())
+    def index(prices):
+        return (shares @ prices**0.2) ** 5
+
+    uniform, rates = np.full(5, 1.1), tables["totals"]["rate"][0] * (goods != "food")
+    utility = (income - needs @ (1 + rates)) / index(1 + rates)
+    bought = needs + (shares / (1 + rates) ** 0.8).mul(utility * index(1 + rates) ** 0.8, axis=0)
+    assert counts @ (bought @ rates) == pytest.approx(0.1 * counts @ earnings)
+    gain = (needs @ uniform + utility * index(uniform) - income) / earnings
+    np.testing.assert_allclose(tables["by_trader"]["ev_share"], gain, rtol=1e-6)
     printed = "".join(one.get("text", "") for one in outputs)
-    assert "Tokens issued: 20,000. Tax paid: 20,000." in printed
     assert gain.idxmax() in printed and gain.idxmin() in printed
 
 
 def test_its_conclusion_holds(ran):
-    poorest, *_, richest = ran[2]["gains"].to_dict("records")
-    assert poorest["everything taxed"] > poorest["food exempt"] > 0
-    assert ran[2]["sheets"].loc["labourer", "tax"] < 20  # the poorest, and their tokens
-    assert richest["everything taxed"] < richest["food exempt"] < 0
+    gains, totals = ran[2]["gains"], ran[2]["totals"].loc[0]
+    assert gains["food exempt"][1] > 0 > gains["food exempt"][10]
+    assert gains["schooling exempt"][1] < 0 < gains["schooling exempt"][10]
+    assert 0.045 < totals["unscaled"] < 0.055
+    assert 0 < totals["loss"] < 0.005 and 0 < totals["loss with the table"] < 0.005

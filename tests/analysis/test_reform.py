@@ -285,3 +285,12 @@ def test_a_page_speaks_of_a_survey_by_shares(tmp_path):
     assert not re.search(r"\d others|chief (winner|loser)|Chief", text)
     median = found.incidence.by_trader["ev_share"].sort_values().iloc[124]
     assert f"The median gain is {100 * median:+.3g}%" in text
+
+
+def test_a_trader_of_size_0_stands_apart_from_the_deciles():
+    owned, sizes = [[90, 30], [50, 50], [1000, 7000]], [1, 1, 0]
+    economy = tokeneq.Economy(owned, tax_rate=0.1, tokens=1, size=sizes)
+    incidence = tokeneq.compare(solve(economy)).incidence
+    by_decile, by_trader = incidence.by_decile["ev_share"], incidence.by_trader["ev_share"]
+    assert by_decile[[0, 1, 10]].tolist() == pytest.approx(by_trader.iloc[[2, 1, 0]].tolist())
+    assert any("no households ('t3')" in note for note in incidence.notes)

@@ -194,7 +194,8 @@ def test_compiled_passes_over_a_few_of_many_goods_give_the_same_prices(monkeypat
     economy, passes = economy_with_firms(40, 80, rivals=False), []
     usual = tokeneq.solve(economy, "newton")
     spread = SparseBlock._of_all_goods
-    monkeypatch.setattr("tokeneq.solvers.newton.system.PAIRS_WORTH_COMPILING", 0)
+    for name in ("PAIRS_WORTH_COMPILING", "PAIRS_FOR_INEXACT_SOLVES"):
+        monkeypatch.setattr(f"tokeneq.solvers.newton.system.{name}", 0)
     monkeypatch.setattr(SparseBlock, "_of_all_goods", lambda *two: passes.append(1) or spread(*two))
     compiled = tokeneq.solve(economy, "newton")
     assert passes and compiled.iterations == usual.iterations

@@ -196,7 +196,7 @@ def test_a_government_stands_apart_from_the_deciles():
     gain = f"'G', with no wealth and a gain worth {apples:.4g} average units of goods"
     assert gain in said(page)["Who gains and loses"]
     assert rows_of(tables["By trader"].grid)["G"] == ["", f"{apples:.4g}", "0"]
-    assert rows_of(tables["By decile of wealth"].grid)["0 (no wealth)"] == ["", "100%", "0%", "0"]
+    assert rows_of(tables["By decile of wealth"].grid)["0 (apart)"] == ["", "100%", "0%", "0"]
     assert any("('G'). Tokens and transfers do not count" in one for one in page.caveats)
 
 

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from tokeneq.analysis.baselines import WALRASIAN
-from tokeneq.arrays import Floats, Indices
+from tokeneq.arrays import Flags, Floats, Indices
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.allocation import html_tables
 from tokeneq.errors import InputError, listed
@@ -31,7 +31,7 @@ from tokeneq.formats import counted, percent
 from tokeneq.measures import CHIEF_TRADERS, INCIDENCE_SHARES, OF_A_CLASS
 
 NO_WEALTH = 0  # in place of a decile
-DECILE_NAMES = {NO_WEALTH: "0 (no wealth)", 1: "1 (poorest)", 10: "10 (richest)"}
+DECILE_NAMES = {NO_WEALTH: "0 (apart)", 1: "1 (poorest)", 10: "10 (richest)"}
 ON_DECILES = "deciles"  # the topic of the finding, and of the note, that go with the deciles
 MOST_TRADERS_NAMED = 200  # more are spoken of by shares and groups, as a survey's households are
 FEWEST_FOR_DECILES = 10  # types of trader; with fewer, the deciles only repeat them
@@ -68,9 +68,11 @@ class Population:
     def __init__(self, economy: Economy, counts: Floats, wealth: Floats, ranked_by: Floats) -> None:
         self.economy, self.wealth, self.counts = economy, wealth, counts
         sizes = 1.0 if economy.sizes is None else economy.sizes.fillna(1.0).to_numpy()
-        ranked_by = ranked_by / sizes**economy.policy.equivalence_elasticity
+        sizes = sizes if (sizes * ranked_by).any() else 1.0
+        self.has_people: Flags = np.broadcast_to(sizes, counts.shape) > 0
+        adults = np.where(self.has_people, sizes**economy.policy.equivalence_elasticity, np.inf)
         self.classes = {
-            "decile": _deciles_of(ranked_by, counts * sizes),
+            "decile": _deciles_of(ranked_by / adults, counts * sizes),
             "group": _all_groups(economy),
         }
         self._divisors = np.where(wealth > 0, wealth, np.nan)
@@ -437,14 +439,20 @@ def _notes(incidence: Incidence) -> Iterator[tuple[str, str]]:
             "unknown",
             "A figure is blank if it covers a trader whose equivalent variation was not found.",
         )
-    if (sizes := population.economy.sizes) is not None:
+    if not population.has_people.all():
+        names = listed(map(traders.name, np.flatnonzero(~population.has_people).tolist()))
+        yield (
+            "no_people",
+            f"Some traders are no households ({names}). They stand apart as decile 0.",
+        )
+    if (sizes := population.economy.sizes) is not None and (sizes > 0).any():
         power = population.economy.policy.equivalence_elasticity
         per = {0.0: "household", 1.0: "head"}.get(
             power, f"equivalent adult (size to the power {power:g})"
         )
         unknown = " A trader without a size counts as one person." * bool(sizes.isna().any())
         yield "sizes", f"Deciles are tenths of the people, ranked by wealth per {per}.{unknown}"
-    if (types := int(has_wealth.sum())) < _DECILES:
+    if (types := int((has_wealth & population.has_people).sum())) < _DECILES:
         which = "" if has_wealth.all() else " with wealth"
         yield (
             ON_DECILES,

@@ -128,7 +128,7 @@ FIELDS = (
     Field("discount", "traders", default=1.0, lowest=0, lowest_allowed=False,
           labels=("Discount factor", "Discount factor of {trader}"), noun="discount factor"),
     Field("group", "traders", optional=True, is_name=True),
-    Field("size", "traders", optional=True, lowest=0, lowest_allowed=False),
+    Field("size", "traders", optional=True, lowest=0),
 
     Field("good_tax_rates", "goods", column="tax_rate", lowest=0, is_rate=True, is_monetary=True,
           labels=("Tax rate on {good}",), unit="%"),

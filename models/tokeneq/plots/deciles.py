@@ -66,7 +66,7 @@ def decile_figure(policies: Any) -> Figure:
         )
     gains = gains.drop(index=NO_WEALTH, errors="ignore").astype(float)
     title = "Gain by decile" + f", against {min(against)}" * (len(against) == 1)
-    across = "Decile of wealth, from the poorest (1) to the richest (10)"
+    across = "Decile of wealth (1 is the poorest)"
     figure, axes = style.canvas(across, MEASURES["ev_share"].with_unit, title, (6.0, 4.0))
     axes.axhline(0, color=style.GREY, linewidth=0.8)
     keys, looks = [], style.line_styles(gains.shape[1])

@@ -105,7 +105,7 @@ class _Outline:
         if (self.points.table["trade_lost"] < -NO_SHARE).any():
             yield "Where the trade lost is below zero, there is more trade than in the benchmark."
         if (self.source.deciles["decile"] == NO_WEALTH).any():
-            yield f"Some traders own no goods of value. {WITHOUT_WEALTH}"
+            yield f"Some traders own no goods of value, or are no households. {WITHOUT_WEALTH}"
 
     def _drawing(self, caption: str, name: str) -> Drawing:
         return caption, partial(plots.study_figure, self.source, name)

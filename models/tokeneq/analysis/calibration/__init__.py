@@ -76,7 +76,6 @@ _NOT_WITH_A_TABLE = (
     "prices",
     "endowments",
     "holdings",
-    "income",
     "tax_rate",
     "good_tax_rates",
     "tokens",
@@ -246,12 +245,12 @@ def calibrate(
     settings |= {"tax_rate": tax_rate, "income_elasticity": income_elasticity, "frisch": frisch}
     by_transfers = deficits == "transfers"
     if input_output is not None:
-        idle = {"prices": prices, "endowments": endowments, "holdings": holdings, "income": income}
+        idle = {"prices": prices, "endowments": endowments, "holdings": holdings}
         _refuse_beside_a_table(idle | settings)
         rows = [taxes] if isinstance(taxes, str) else taxes
         accounts = accounts_of(input_output, make, rows, imports, tolerance)
         choices = households, bridge, primary_elasticity
-        return _from_table(accounts, spending, *choices, settings, as_given, method)
+        return _from_table(accounts, spending, income, *choices, settings, as_given, method)
     if any(one is not None for one in (make, households, bridge, imports, taxes)):
         raise InputError("make, households, bridge, imports and taxes go with input_output.")
     if (spending is None) == (holdings is None):
@@ -329,6 +328,7 @@ def _refuse_beside_a_table(given: dict[str, Any]) -> None:
 def _from_table(
     accounts: Accounts,
     spending: Any,
+    income: Any,
     households: str | None,
     bridge: Any,
     elasticity: float,
@@ -356,7 +356,7 @@ def _from_table(
         incomes, spending = incomes.T.groupby(level=0).sum().T, spending[links.shares.columns]
         if settings.get("goods") is not None:
             settings = settings | {"goods": spending.columns}
-        seen = from_survey("spending", spending, None, EARNINGS, None, settings, as_given, False)
+        seen = from_survey("spending", spending, None, EARNINGS, income, settings, as_given, False)
         seen, accounts, categories = with_categories(seen, accounts, links, households)
         accounts = with_imports_as_a_row(accounts)
     _forms_of(seen.market)

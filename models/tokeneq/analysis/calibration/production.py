@@ -251,6 +251,8 @@ def with_table(
 
     settings["weights"][0, surveyed:] = holdings[surveyed:] / spending[surveyed:, None]
     settings["utility"] = [*seen.draft.trader_table["utility"], *["leontief"] * len(others)]
+    sizes = np.full(surveyed, np.nan) if seen.draft.sizes is None else seen.draft.sizes
+    settings["size"] = np.append(sizes, np.zeros(len(others)))  # so that deciles leave them out
     settings["firm_nest"] = dict.fromkeys(goods[is_primary], _PRIMARY)
     settings.update(endowments=_shared(claims, spending, counts, supply), goods=goods)
     settings.update(firms=firms, firm_nests={_PRIMARY: elasticity})

@@ -14,7 +14,7 @@ as f = D log(D / S) rather than D − S. With J the Jacobian and W the sizes of 
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,6 +69,7 @@ def find_root(
     point = system.evaluate(prices)
     point = _evaluate_along(point, prices) if system.has_steep_markets else _move_to_kinks(point)
     recent, radius = deque([point.distance, 1e-9], maxlen=4), _TRUST_RADIUS
+    newton_system: Any
     for count in range(most_steps + 1):
         newton_system, step = _newton_step(point, radius)
         if _has_converged(point, step, tolerance):
@@ -90,7 +91,8 @@ def find_root(
         # A step that changed little was on flat ground, where the next may be bolder.
         stalled = 0.7 * point.distance < trial.distance < 1.001 * point.distance
         radius = 4 * radius if stalled else max(radius / 4, _TRUST_RADIUS)
-        point = _move_to_kinks(trial)
+        point, trial, newton_system = trial, None, None  # each is as large as the economy
+        point = _move_to_kinks(point)
         recent.append(point.distance)
     return Root(point, newton_system, step, False)
 

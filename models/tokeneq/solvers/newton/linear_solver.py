@@ -22,6 +22,7 @@ what the exact one costs. A system with few unknowns is simply written out and f
 
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
@@ -83,7 +84,8 @@ class LinearSolver:
         self._numeraire_row = rows["numeraire"].start
         self._direct = periods * size <= _MOST_UNKNOWNS_FOR_LU
         self._preconditioner: tuple[Solve, int] | None = None  # with the iterations that it gets
-        self._further = self._preconditioners()
+        # Without a cycle of references, the factors are freed as soon as the solver is.
+        self._further = LinearSolver._preconditioners(weakref.proxy(self))
 
     def solve(self, right_sides: Mapping[str, Floats]) -> dict[str, Floats]:
         """Each block of unknowns, by period. Equations that are not named have 0 on the right."""

@@ -97,9 +97,10 @@ def _by_stages(
         # Where some price is not determined, only ε keeps the steps from being mere rounding.
         small_enough = system.epsilon < _SMALL_ENOUGH and not system.has_substitutes
         tolerance = _STAGE_TOLERANCE if error > 1e-6 else 1e-3
-        last = root
+        last = root if small_enough else None
+        del root  # its factors are as large as the economy
         root = _next_stage(system, prices, report, tolerance, fallbacks and not small_enough)
-        if small_enough and not root.converged:
+        if last and not root.converged:
             return last
     return root._replace(converged=False)
 
