@@ -193,10 +193,10 @@ def test_a_subsidy_that_allows_resale_at_a_gain_is_refused():
 def test_compiled_passes_over_a_few_of_many_goods_give_the_same_prices(monkeypatch):
     economy, passes = economy_with_firms(40, 80, rivals=False), []
     usual = tokeneq.solve(economy, "newton")
-    spread = SparseBlock._of_all_goods
+    spread = SparseBlock._by_good
     for name in ("PAIRS_WORTH_COMPILING", "PAIRS_FOR_INEXACT_SOLVES"):
         monkeypatch.setattr(f"tokeneq.solvers.newton.system.{name}", 0)
-    monkeypatch.setattr(SparseBlock, "_of_all_goods", lambda *two: passes.append(1) or spread(*two))
+    monkeypatch.setattr(SparseBlock, "_by_good", lambda *two: passes.append(1) or spread(*two))
     compiled = tokeneq.solve(economy, "newton")
     assert passes and compiled.iterations == usual.iterations
     assert compiled.prices.to_numpy() == pytest.approx(usual.prices.to_numpy(), rel=1e-9)

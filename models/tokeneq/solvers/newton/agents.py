@@ -347,11 +347,12 @@ class TraderBlock:
         """Traders by goods, or None where the kernels do not apply."""
         return self._compiled_choice(quotes)
 
-    def _of_own_goods(self, *by_good: Floats) -> list[Floats]:
-        """For the goods of the block's tables, if all its traders have the same."""
-        return list(by_good)
+    def _terms(self, quotes: Quotes) -> list[Floats]:
+        """For the kernels: log prices, prices and wedges, with a row for all or for each trader."""
+        return [quotes.log_prices, quotes.prices, quotes.wedges[None]]
 
-    def _of_all_goods(self, sums: Floats) -> Floats:
+    def _by_good(self, sums: Floats) -> Floats:
+        """From the kernels' sums over members, which are shaped as the terms are."""
         return sums
 
     def _compiled_choice(self, quotes: Quotes) -> Floats | None:
@@ -359,8 +360,8 @@ class TraderBlock:
             return None
         from tokeneq.solvers.newton import kernels  # which loads Numba
 
-        period = self._of_own_goods(quotes.log_prices[0], quotes.prices[0], quotes.wedges)
-        found = kernels.choose(self._tree_at(quotes), self.endowments.T, self.money[0], *period)
+        terms = self._terms(quotes)
+        found = kernels.choose(self._tree_at(quotes), self.endowments.T, self.money[0], *terms)
         if found is None:
             return None
         holdings, self._relative_scales, self._compiled_log_z = found
@@ -375,10 +376,9 @@ class TraderBlock:
         elasticities = self.tree.elasticities
         if elasticities is None:
             elasticities = np.full(len(holdings), quotes.elasticity)
-        prices, wedges = self._of_own_goods(quotes.prices[0], quotes.wedges)
-        given = elasticities, self.endowments.T, self.counts, prices, wedges
+        given = elasticities, self.endowments.T, self.counts, *self._terms(quotes)[1:]
         sums, tax_level, shares, savings, outlays = kernels.add_up(holdings, *given)
-        bought, sold, demanded, offered, level, tax_gradient = self._of_all_goods(sums)[:, None]
+        bought, sold, demanded, offered, level, tax_gradient = self._by_good(sums)
         cross = self._goods_jacobian(shares.T, savings.T)
         response = self._compiled_log_z, savings.T, outlays, self.money[0], Pools()
         responses = [ScaleResponse(self, *response)] if cross.dense is None else []

@@ -113,13 +113,20 @@ def _scale(kept: Floats, acquired: Floats, worth: Floats, markups: Floats, money
 @compiled
 def _choose(
     log_demands: Floats, elasticities: Floats, endowments: Floats, money: Floats,
-    log_prices: Floats, prices: Floats, wedges: Floats, holdings: Floats, scales: Floats,
+    all_log_prices: Floats, all_prices: Floats, wedges: Floats, holdings: Floats, scales: Floats,
 ) -> None:  # fmt: skip
-    """Fill the last two tables. `log_demands` is goods by traders, and the others the reverse."""
-    goods, one_rate = len(prices), wedges.min() == wedges.max()
-    markups, log_markups, units = 1 + wedges, np.log1p(wedges), np.exp(-log_prices)
+    """Fill the last two tables. `log_demands` is goods by traders, and the others the reverse.
+
+    Prices and wedges have one row for all traders or, if each lists their own goods, a row each.
+    """
+    goods, one_rate = wedges.shape[1], wedges.min() == wedges.max()
     kept, acquired, worth = np.empty(goods), np.empty(goods), np.empty(goods)
+    markups, log_markups, units = np.empty(goods), np.empty(goods), np.empty(goods)
     for i in range(len(money)):
+        log_prices, prices = all_log_prices[i % len(wedges)], all_prices[i % len(wedges)]
+        for j in range(goods if i < len(wedges) else 0):
+            markups[j], log_markups[j] = 1 + wedges[i, j], math.log1p(wedges[i, j])
+            units[j] = 1 / prices[j] if prices[j] > 0 else 1.0
         sigma, largest, wealth, cost = elasticities[i], -np.inf, money[i], 0.0
         for j in range(goods):
             kept[j] = log_demands[j, i] + (1 - sigma) * log_prices[j]
@@ -146,15 +153,17 @@ def _choose(
 
 @compiled
 def _add_up(
-    elasticities: Floats, endowments: Floats, counts: Floats, prices: Floats, wedges: Floats,
-    holdings: Floats, savings: Floats, outlays: Floats, sums: Floats,
+    elasticities: Floats, endowments: Floats, counts: Floats, all_prices: Floats,
+    all_wedges: Floats, holdings: Floats, savings: Floats, outlays: Floats, sums: Floats,
 ) -> float:  # fmt: skip
     """Fill the last three tables, and turn `holdings` into the members' shares."""
-    goods, tax_level, tax_shares = len(prices), 0.0, wedges / (1 + wedges)
+    goods, tax_level, all_shares = all_wedges.shape[1], 0.0, all_wedges / (1 + all_wedges)
     values, paid, spent = np.empty(goods), np.empty(goods), np.empty(goods)
-    bought, sold, demanded, offered = sums[0], sums[1], sums[2], sums[3]
-    level, tax_gradient = sums[4], sums[5]
     for i in range(len(counts)):
+        row = i % len(all_wedges)
+        prices, wedges, tax_shares = all_prices[row], all_wedges[row], all_shares[row]
+        bought, sold, demanded, offered = sums[0, row], sums[1, row], sums[2, row], sums[3, row]
+        level, tax_gradient = sums[4, row], sums[5, row]
         held, owned, sigma, count = holdings[i], endowments[i], elasticities[i], counts[i]
         outlay = taxed = tax = net = 0.0
         for j in range(goods):
@@ -216,9 +225,12 @@ def choose(
 
 
 def add_up(holdings: Floats, *given: Floats) -> tuple[Floats, float, Floats, Floats, Floats]:
-    """Sums by good, the tax's level effect, the two factors and m · v. Uses `holdings` up."""
+    """Sums shaped as the prices, the tax's level effect, the two factors and m · v.
+
+    It uses `holdings` up.
+    """
     outlays = np.empty(len(holdings))
-    savings, sums = np.empty_like(holdings), np.zeros((6, holdings.shape[1]))
+    savings, sums = np.empty_like(holdings), np.zeros((6, *given[-1].shape))
     tax_level = _add_up(*frozen(*given), holdings, savings, outlays, sums)
     return sums, tax_level, holdings, savings, outlays
 

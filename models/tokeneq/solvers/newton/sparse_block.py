@@ -130,14 +130,8 @@ class SparseBlock(TraderBlock):
             places, amounts = self._good_at.ravel(), (table * self.counts).ravel()
         else:
             places, amounts = self._good_at[:, 0], table @ self.counts
-        sums: Any = np.bincount(places, amounts, self._goods + 1)
-        if self._composite is not None and table[0].any():
-            if np.array_equal(table[0], self._composite_prices):
-                sums[:-1] += self._prices * self.always_sold
-            else:
-                units = self.counts * table[0] / (self._composite_prices + 1e-300)
-                sums[:-1] += self._prices * (units @ self._composite)
-        return np.asarray(sums[None, :-1], dtype=float)
+        sums: Any = np.bincount(places, amounts, self._goods + 1)[:-1]
+        return self._with_composite(sums, table[0] * self.counts)[None]
 
     def _goods_jacobian(self, left: Floats, right: Floats) -> GoodsJacobian:
         jacobian = GoodsJacobian(1, self._goods)
@@ -160,14 +154,20 @@ class SparseBlock(TraderBlock):
     def compiled_holdings(self, quotes: Quotes) -> None:
         return None
 
-    def _compiled_choice(self, quotes: Quotes) -> Floats | None:
-        is_table = self._shared is not None and self._composite is None
-        return super()._compiled_choice(quotes) if is_table else None
+    def _terms(self, quotes: Quotes) -> list[Floats]:
+        if self._shared is not None and self._composite is None:
+            return [np.append(one, 0.0)[self._good_at[:, :1].T] for one in super()._terms(quotes)]
+        return [self.by_row(quotes.log_prices).T, self.prices(quotes).T, self.wedges(quotes).T]
 
-    def _of_own_goods(self, *by_good: Floats) -> list[Floats]:
-        return [np.append(one, 0.0)[self._good_at[:, 0]] for one in by_good]
+    def _by_good(self, sums: Floats) -> Floats:
+        places = self._good_at[:, : sums.shape[1]].T.ravel()
+        totals: Any = (np.bincount(places, one.ravel(), self._goods + 1)[:-1] for one in sums)
+        return np.array(list(map(self._with_composite, totals, sums[:, :, 0])))[:, None]
 
-    def _of_all_goods(self, sums: Floats) -> Floats:
-        whole = np.zeros((len(sums), self._goods))
-        whole[:, self._shared] = sums[:, 1:]
-        return whole
+    def _with_composite(self, sums: Floats, amounts: Floats) -> Floats:
+        """Spread each type's amount of the composite over its goods, by their value."""
+        if self._composite is None or not amounts.any():
+            return sums
+        units = amounts / (self._composite_prices + 1e-300)
+        is_all = np.allclose(units, self.counts * (self._composite_prices > 0), rtol=1e-15, atol=0)
+        return sums + self._prices * (self.always_sold if is_all else units @ self._composite)

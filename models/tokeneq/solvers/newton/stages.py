@@ -35,7 +35,7 @@ from tokeneq.solvers.newton.system import Iterate, NewtonStep, NewtonSystem, Pri
 _MOST_STAGES = 60
 _GROWTH, _GREATEST_ELASTICITY, _LAST_ELASTICITY = 4, 1e8, 1e4  # of σ
 _OPTIMAL = 1e-10  # the gain from moving a token between substitutes
-_INERTIA = 1e-9  # a gain for which nobody begins to trade
+_INERTIA = 1e-9  # among thousands of ties, a gain for which nobody moves
 _STAGE_TOLERANCE = 0.3
 _RETREATS = 2  # to a lower σ, when a stage fails
 _LARGEST_PREDICTION = 1.5  # d log price / d log ε
@@ -90,7 +90,10 @@ def _by_stages(
         prices = root.step.taken(root.point.prices)
         update = partial(TraderBlock.proximal_update, quotes=system.quotes(prices))
         error = max(system.over_blocks(update))
-        if error < _OPTIMAL and system.epsilon <= _VANISHED:
+        if (
+            error < (_INERTIA if system.has_steep_markets else _OPTIMAL)
+            and system.epsilon <= _VANISHED
+        ):
             return _last_stage(system, prices, report)
         if system.epsilon > _VANISHED:
             prices = _shrink_epsilon(root, prices)
