@@ -12,7 +12,8 @@ _IPOPT_BYTES_PER_TRADER = 5_000
 _NEWTON_BYTES_PER_PAIR = 40
 _NEWTON_BYTES_PER_DATED_PAIR = 120
 _JACOBIAN_COPIES = 8
-_BYTES_FOR_FACTORS, _BYTES_PER_GOOD = 80, 2500  # where the Jacobian is not multiplied out
+_BYTES_FOR_FACTORS, _BYTES_PER_GOOD = 55, 1200  # where the Jacobian is not multiplied out
+_BYTES_FOR_TIES = 80  # the proximal centres, and a root kept between stages
 _GB = 1e9
 
 
@@ -29,8 +30,8 @@ def needed_bytes(economy: Economy, method: str) -> float:
     per_pair += 8 * economy.has_subsistence  # the table of what traders can spare
     if goods <= FEW_GOODS:
         return periods * (per_pair * traders * goods + 8 * _JACOBIAN_COPIES * goods**2)
-    nested = economy.nests is not None
-    per_pair += _BYTES_FOR_FACTORS * (1 + (periods > 1) + nested)
+    nested, has_ties = economy.nests is not None, not economy.markets[0].unique_demand
+    per_pair += _BYTES_FOR_FACTORS * (1 + (periods > 1) + nested) + _BYTES_FOR_TIES * has_ties
     return periods * goods * (per_pair * traders + _BYTES_PER_GOOD)
 
 
