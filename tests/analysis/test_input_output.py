@@ -178,3 +178,16 @@ def test_earnings_reproduce_a_survey_under_the_tax_then_in_force(policy):
         tokeneq.compare(tokeneq.solve(faint, "newton")).incidence.by_trader["ev_share"].abs().max()
         < 1e-5
     )
+
+
+def test_totals_may_share_a_name_and_the_names_may_stand_last(tmp_path):
+    plain = TABLE.replace("Total intermediate", "Total").replace("Total use", "Total")
+    plain = (
+        plain.replace("Total products", "Total").replace("Output", "Total").replace("product,", ",")
+    )
+    turned = "\n".join(",".join(reversed(line.split(","))) for line in plain.splitlines())
+    write_folder(tmp_path, plain=plain, turned=turned)
+    expected = fit().result.prices.sort_index()
+    for name in ("plain", "turned"):
+        table = tokeneq.read_observation(input_output=tmp_path / f"{name}.csv")["input_output"]
+        pd.testing.assert_series_equal(fit(table).result.prices.sort_index(), expected)

@@ -294,3 +294,13 @@ def test_a_trader_of_size_0_stands_apart_from_the_deciles():
     by_decile, by_trader = incidence.by_decile["ev_share"], incidence.by_trader["ev_share"]
     assert by_decile[[0, 1, 10]].tolist() == pytest.approx(by_trader.iloc[[2, 1, 0]].tolist())
     assert any("no households ('t3')" in note for note in incidence.notes)
+
+
+def test_the_design_command_holds_the_yield_equal(paper, solved, tmp_path):
+    tokeneq.write_economy(paper, tmp_path / "old")
+    tokeneq.write_economy(paper.replace(good_tax_rates={"pears": 0.1}), tmp_path / "new")
+    flags = "--equal-yield", tmp_path / "old", "--method", "newton", "--out", tmp_path / "equal"
+    assert run("design", tmp_path / "new", *flags).exit_code == 0
+    result = solve(tokeneq.read_economy(tmp_path / "equal"))
+    assert result.economy.policy.tax_rate > 0.2
+    assert result.revenue_share == pytest.approx(solved.revenue_share)

@@ -253,8 +253,8 @@ def _lines(
 
 def _labels(source: _Source, names: pd.Index) -> list[str]:
     if source.subject == "decile":
-        ends = {1: ", poorest", 10: ", richest"}
-        return [f"decile {one}{ends.get(one, '')}" for one in names]
+        ends = {1: "poorest", 10: "richest"}
+        return [ends.get(one, f"decile {one}") for one in names]
     # A batch may mix economies with periods and without.
     return labels(tuple(filter(pd.notna, one)) if isinstance(one, tuple) else one for one in names)
 

@@ -300,7 +300,7 @@ def _styles_by_label(panel: Panel) -> dict[str, dict[str, Any]]:
     """A panel's only line has no label."""
     if not any(names := list(panel.lines.columns)):
         return {"": {"color": style.BLUE, "linestyle": "-"}}
-    is_ordered = all(name.startswith("decile ") for name in names)
+    is_ordered = list(names)[:2] == ["poorest", "decile 2"]
     return dict(zip(names, style.line_styles(len(names), is_ordered), strict=True))
 
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from tokeneq.analysis.baselines import WALRASIAN
 from tokeneq.analysis.incidence import MOST_TRADERS_NAMED, Incidence
 from tokeneq.analysis.welfare import Comparison
+from tokeneq.equilibrium.result import Equilibrium
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.formats import typeset_percent
 from tokeneq.measures import MEASURES
@@ -74,17 +75,19 @@ def price_comparison(comparison: Comparison) -> Figure:
 
 
 def _price_bars(comparison: Comparison, gaps: "pd.Series[float]") -> Figure:
-    ours, theirs = (
-        one.by_good(one.economy.markets[0].buying_prices(one.outcome.prices), "")[gaps.index]
-        / one.prices[gaps.index]
-        for one in (comparison.result, comparison.baseline)
-    )
+    def markups(result: Equilibrium) -> "pd.Series[float]":
+        market, prices = result.economy.markets[0], result.outcome.prices
+        is_paid = result.economy.policy.tax_firms | (market.counts @ market.weights > 0)
+        paid = np.where(is_paid, market.buying_prices(prices), prices)
+        return result.by_good(paid, "")[gaps.index] / result.prices[gaps.index]
+
+    ours, theirs = markups(comparison.result), markups(comparison.baseline)
     table = pd.DataFrame({"before": gaps, "with": (1 + gaps) * ours / theirs - 1})
     table = table.mask(table.abs() < 1e-9, 0.0).round(9)
     table = table.sort_values(["with", "before"], ascending=False, kind="stable")
     title = f"Prices against {comparison.against}"
     if len(table) > 2 * _BARS_AT_EACH_END:
-        title += f": the extremes of {len(table):,}"
+        title += f" ({2 * _BARS_AT_EACH_END} of {len(table):,})"
         table = pd.concat([table.head(_BARS_AT_EACH_END), table.tail(_BARS_AT_EACH_END)])
     size = _SIZE[0], 1.6 + 1.3 * style.ROW * len(table)
     figure, axes = style.canvas("Change, at the same price level (%)", "Good", title, size)
@@ -103,7 +106,7 @@ def _spread_of_gains(comparison: Comparison) -> Figure:
     shares = (
         rows["ev_share"].to_numpy()[np.searchsorted(ranks, levels)] if len(rows) else 0 * levels
     )
-    across = "Members, from the greatest loss to the greatest gain (%)"
+    across = "Members, ranked by their gain (%)"
     title = f"Gains and losses against {comparison.against}"
     figure, axes = style.canvas(across, MEASURES["ev_share"].with_unit, title, _SIZE)
     for side, colour, _ in _SIDES:

@@ -30,11 +30,12 @@ def read_flows(path: str | Path, decimal: str | None, encoding: str | None) -> p
             table.columns[0].heading.strip() == "" and not table.columns[1].holds_numbers
         )
         table.columns = table.columns[first_is_spare:]
+    if table.columns[0].holds_numbers and not table.columns[0].is_unnamed:
+        table.columns = sorted(table.columns, key=lambda one: not one.is_unnamed)
     key, *rest = table.columns
     table.pass_over([one for one in rest if holds_words(one)], "as remarks")
     columns = table.columns[1:]
-    names = pd.Index([name_in(cell) for cell in key.text.to_pylist()], dtype=object)
-    headings = pd.Index([name_in(one.heading) for one in columns], dtype=object)
+    names, headings = _names(key.text.to_pylist()), _names([one.heading for one in columns])
     if not columns:
         table.refuse("it needs a column of names, and then columns of values.")
     for kind, index in (("row", names), ("column", headings)):
@@ -48,6 +49,13 @@ def read_flows(path: str | Path, decimal: str | None, encoding: str | None) -> p
     if table.faults:
         raise InputError(table.faults)
     return pd.DataFrame(np.nan_to_num(values), names, headings)
+
+
+def _names(cells: list[str]) -> pd.Index:
+    """Each part of a table may have its own `Total`, so those are numbered."""
+    names = pd.Series(list(map(name_in, cells)), dtype=object)
+    turns = names.groupby(names).cumcount() * names.str.fullmatch(r"(?i)(sub)?totals?")
+    return pd.Index(names.mask(turns > 0, names + " " + (turns + 1).astype(str)), dtype=object)
 
 
 def without(flows: pd.DataFrame, ignored: Collection[str]) -> pd.DataFrame:

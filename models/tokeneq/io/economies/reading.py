@@ -228,7 +228,8 @@ class EconomyTables:
 
     def _matrix(self, name: str) -> Matrix | None:
         # Few goods are necessities, and traders need not name what only firms use.
-        every_good = name != "subsistence" and "firm_inputs" not in self._labels
+        has_firms = any(f"firm_{side}s" in self._labels for side in SIDES)
+        every_good = name != "subsistence" and not has_firms
         if matrix := self._read(name, lambda table: read_matrix(table, self._clues, every_good)):
             self._add(name, matrix.settings)
         return matrix
