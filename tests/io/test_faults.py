@@ -49,7 +49,7 @@ WIDE = "trader,apples,pears\n"
         ("endowments", "trader,é\nA,1\n".encode() + b"B\x92s,2", "line 3.*stray byte"),
         ("endowments", WIDE, "a header but no rows"),
         ("endowments", "\n\n", "is empty"),
-        ("endowments", gzip.compress(b"x" * 99)[:-9], "damaged gzip"),
+        ("endowments", gzip.compress(b"x" * 99, mtime=0)[:-9], "damaged gzip"),
         ("endowments", b"PK\x03\x04junk", "not a readable xlsx"),
         ("endowments", b"PAR1junk", "not a readable Parquet"),
         (

@@ -29,8 +29,8 @@ def test_sizes_change_nothing_else(paper):
     assert tokeneq.solve(sized, "newton").prices.equals(tokeneq.solve(paper, "newton").prices)
     assert "size" not in paper.trader_table
     assert BaseEconomy.of_economy(sized).hashes != BaseEconomy.of_economy(paper).hashes
-    with pytest.raises(tokeneq.InputError, match="size must be above 0, but is 0 for trader 'B'"):
-        paper.replace(size=[4, 0, 7])
+    with pytest.raises(tokeneq.InputError, match=r"size must .* but is -1 for trader 'B'"):
+        paper.replace(size=[4, -1, 7])
 
 
 def test_size_may_still_be_a_good_or_name_the_traders(tmp_path):

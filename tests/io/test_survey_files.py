@@ -47,7 +47,7 @@ LONG = FRAME.fillna(0).melt(["household", "weight", "income"], var_name="item", 
     ("content", "options"),
     [
         (SURVEY, {}),
-        (gzip.compress(SURVEY.encode()), {}),
+        (gzip.compress(SURVEY.encode(), mtime=0), {}),
         (FRAME.to_parquet(), {}),
         (FRAME.to_csv(sep=";", decimal=",", na_rep="NA"), {}),
         (FRAME.assign(region=list("nnsss")).to_csv(index=False), {}),
