@@ -16,6 +16,7 @@ from benchmarks.firms import economy_with_firms
 from support import ROOT
 from tokeneq import Economy, Firms
 from tokeneq.equilibrium.check import check_outcome
+from tokeneq.solvers.newton.method import homotopy_runs, is_small
 from tokeneq.solvers.newton.sparse_block import SparseBlock
 
 CASES = ROOT / "tests" / "cases" / "production"
@@ -200,3 +201,21 @@ def test_compiled_passes_over_a_few_of_many_goods_give_the_same_prices(monkeypat
     compiled = tokeneq.solve(economy, "newton")
     assert passes and compiled.iterations == usual.iterations
     assert compiled.prices.to_numpy() == pytest.approx(usual.prices.to_numpy(), rel=1e-9)
+
+
+def test_the_homotopy_takes_one_trader_among_many_products():
+    parts = {f"part {k}": 1 for k in range(60)}
+    firms = Firms(
+        {"works": {"labour": 1}, "assembly": parts},
+        {"works": parts, "assembly": {"car": 1}},
+        elasticity=1,
+    )
+    economy = Economy(
+        [[1]], {"car": 1}, goods=["labour"], firms=firms, tax_rate=0.1, tokens=1, tax_firms=False
+    )
+    assert is_small(economy)
+    with np.errstate(all="ignore"):
+        _, (outcome, _) = next(homotopy_runs(economy, None, lambda _: None, False))
+    prices = pd.Series(outcome.prices[0], economy.goods)
+    # One car is made, and a tenth of its price is the one token.
+    assert_allclose(prices[["labour", "car", "part 7"]], [10, 10, 10 / 60], rtol=1e-6)

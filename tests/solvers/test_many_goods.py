@@ -45,16 +45,31 @@ def test_the_agents_side_gives_the_step_of_the_whole_matrix(kind, rank_for_a_pro
     assert_allclose(iterated.goods, direct.goods, atol=1e-5 * direct.size)
 
 
+GENRES = {
+    "nest": ["drama", "comedy", "farce", None] * 99 + ["serial", "serial", "drama", "comedy"],
+    "nests": {"drama": 1, "comedy": 5, "farce": {"parent": "comedy", "elasticity": 0}, "serial": 3},
+}
+
+
 @pytest.mark.parametrize("owned", [1.0, 0.05])
-@pytest.mark.parametrize("family", ["ces", "linear", "leontief"])
-def test_listing_each_traders_goods_changes_no_number(family, owned, monkeypatch):
+@pytest.mark.parametrize(
+    ("family", "nests", "alike"),
+    [
+        *((family, {}, False) for family in ("ces", "linear", "leontief")),
+        ("linear", GENRES, False),
+        ("ces", GENRES, True),
+    ],
+)
+def test_listing_each_traders_goods_changes_no_number(family, nests, alike, owned, monkeypatch):
     random, weights = np.random.default_rng(0), invented_ratings(60, 400)
     endowments = random.lognormal(0, 1, weights.shape) * (random.random(weights.shape) < owned)
     endowments[random.integers(0, 60, 400), np.arange(400)] += 1
     weights[:, 7] = 0
+    if alike:  # as in a survey
+        weights[:, :20], weights[:, 20:] = weights[:, :20] + 1, 0
     economy = tokeneq.Economy(
         endowments, weights, utility=["ces", family] * 30, count=random.integers(1, 9, 60),
-        tax_rate=random.uniform(0, 0.3, 400), tokens=1,
+        tax_rate=random.uniform(0, 0.3, 400), tokens=1, **nests,
     )  # fmt: skip
 
     def tables():
@@ -63,6 +78,7 @@ def test_listing_each_traders_goods_changes_no_number(family, owned, monkeypatch
         chosen = rough_outcome(economy, None, 0)
         return reduced.blocks, (*point.real, *point.jacobian[:3], matrix, chosen.holdings)
 
+    monkeypatch.setattr("tokeneq.solvers.newton.sparse_block._MOST_FILL_WITH_NESTS", 2)
     blocks, listed = tables()
     assert all(isinstance(block, SparseBlock) for block in blocks)
     monkeypatch.setattr(system, "listed_goods", lambda _: None)

@@ -149,7 +149,7 @@ class Demand:
     """`values` and `growth` hold each row's holdings and d holdings / d scale, as last spent.
 
     A wedge may be negative for a good of which nobody who wants it can sell any.
-    Like the prices, `wedges` may differ by row, if there are no nests.
+    Like the prices, `wedges` may differ by row.
 
     With a `tolerance` the solve is inexact: it ends once a step that short would finish it. That
     step is then taken as if no trader changed sides on the way, so sums are off by its square.
@@ -332,7 +332,7 @@ class _NestDemand:
         """π, and its slope in the nest's scale."""
         elasticities = _columns(self._elasticities, rows)
         unbounded = (scales - _columns(self._kinks, rows)) / elasticities
-        markups = np.minimum(np.maximum(unbounded, 0.0), self._log_markups)
+        markups = np.minimum(np.maximum(unbounded, 0.0), _columns(self._log_markups, rows))
         held, inner = markups == unbounded, [nest.solve(rows, scales) for nest in self.nests]
         markup, values, total = self._mean_markup(
             rows, self._members(markups, [own for own, _ in inner])
@@ -368,7 +368,8 @@ class _NestDemand:
 
     def _between(self, rows: Indices, low: Floats, high: Floats) -> Floats:
         """The band in which a good is held can be too narrow for halving to find, so aim at it."""
-        bands = self._kinks[:, rows] + self._elasticities[rows] * self._log_markups / 2
+        widths = self._elasticities[rows] * _columns(self._log_markups, rows)
+        bands = self._kinks[:, rows] + widths / 2
         for nest in self.nests:  # one whose goods are all held has a band somewhere between these
             kink, width = nest._kink(rows), self._elasticities[rows] * nest.highest_markup[rows]
             bands = np.vstack([bands, kink, kink + width])
@@ -387,7 +388,7 @@ class _NestDemand:
         own = _clipped(
             _columns(self._worth, rows),
             _columns(self._log_kept, rows) + _columns(self._scales, rows),
-            self._log_markups * _columns(self._elasticities, rows),
+            _columns(self._log_markups, rows) * _columns(self._elasticities, rows),
         )
         values[self.goods], growth[self.goods] = own, own * response
         for nest in self.nests:

@@ -281,6 +281,14 @@ class TraderBlock:
     def _goods_jacobian(self, left: Floats, right: Floats) -> GoodsJacobian:
         return GoodsJacobian.of(left, right, len(self.money))
 
+    def _add_nest(self, to: GoodsJacobian, left: Floats, right: Floats, places: Indices) -> None:
+        to.add(left, right, places)
+
+    def _goods_in(self, places: Indices | slice) -> Indices:
+        """Rows by these places of the block's tables."""
+        goods = np.arange(len(self.endowments))[places]
+        return np.broadcast_to(goods, (self.money.size, len(goods)))
+
     def _jacobian(self, budgets: Budgets, plan: Plan, taxes: Floats) -> DemandJacobian:
         periods, demand, net = len(self.money), budgets.demand, budgets.spending.net
         counts = np.tile(self.counts, periods)
@@ -294,7 +302,7 @@ class TraderBlock:
         tax_gradient = tax_gaps * savings
         for goods, strength in demand.substitutions():
             paid = paid_growth[goods]
-            cross.add(plan.growth[goods] * (strength * counts), paid, goods)
+            self._add_nest(cross, plan.growth[goods] * (strength * counts), paid, goods)
             gaps = _mean_and_gaps(tax_shares[goods], paid)[1]
             tax_gradient[goods] += gaps * paid * (strength * paid.sum(axis=0))
         tax_level = (taxes - marginal_tax * net).reshape(periods, -1) @ self.counts
@@ -398,7 +406,7 @@ class TraderBlock:
         budgets, log_prices = self.choose(quotes)[0], self.by_row(quotes.log_prices)
         for goods, log_values, elasticities in budgets.demand.curves(budgets.scales):
             logs = log_values + (elasticities - 1) * log_prices[goods]
-            places = np.broadcast_to(np.arange(len(log_prices))[goods], logs.T.shape)
+            places = self._goods_in(goods)
             tables = np.nan_to_num(logs.T, nan=NOTHING), self.endowments[goods].T
             yield DemandCurves(places, *tables, np.zeros(len(places)), elasticities, self.counts)
 

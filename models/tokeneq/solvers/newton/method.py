@@ -99,7 +99,7 @@ def homotopy_runs(
 ) -> Iterator[tuple[bool, Candidate]]:
     """The limits of paths, and whether each was perturbed. Each guess seeds its perturbations."""
     seed = 0 if guess is None or isinstance(guess, Outcome) else crc32(guess.tobytes())
-    systems = list(ReducedSystem.of(economy))
+    systems = list(ReducedSystem.of(economy, dense=True))
     searches = (
         path_limits(system, _start(system, span, guess), seed, report, may_perturb)
         for span, system in systems

@@ -2,23 +2,24 @@
 
 Their tables list only each trader's own goods, so a pass over them takes time in step with the
 wanted pairs. Whatever a trader owns and does not want is sold at any prices. It counts as one unit
-of one composite good, whose price is its value. This serves one period without nests.
+of one composite good, whose price is its value. This serves one period.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tokeneq.arrays import BLOCK_CELLS, Flags, Floats, Indices
-from tokeneq.economy.demand import Plan, Tree
+from tokeneq.economy.demand import Branch, Plan, Tree
 from tokeneq.economy.market import Market
 from tokeneq.solvers.newton.agents import Quotes, TraderBlock
 from tokeneq.solvers.newton.jacobian import ALL_GOODS, GoodsJacobian, IncomeEffect, Product
 from tokeneq.solvers.newton.saving import Calendar, Saving
 
-_MOST_FILL, _MOST_SHARED = 0.25, 50
+_MOST_FILL, _MOST_FILL_WITH_NESTS, _MOST_SHARED = 0.25, 0.1, 50
 _MOST_PADDING = 1.5  # the longest list of goods in a block, over the shortest
+_Nest = TypeVar("_Nest", Tree, Branch)
 
 
 def listed_goods(market: Market) -> Flags | None:
@@ -31,9 +32,13 @@ def listed_goods(market: Market) -> Flags | None:
     return listed if listed.mean() <= _MOST_FILL else None
 
 
-def with_like_lists(listed: Flags, traders: Indices) -> Iterator[Indices]:
-    """Blocks of these traders, whose lists are of about one length."""
+def with_like_lists(listed: Flags, traders: Indices, nested: bool) -> Iterator[Indices]:
+    """Blocks of these traders, whose lists are of about one length. None if nothing is gained."""
     lengths = listed.sum(axis=1)[traders] + 8
+    if nested:  # each nest has a fixed cost in each block, so blocks must be few
+        lengths[:] = lengths.max(initial=0)
+        if (lengths > _MOST_FILL_WITH_NESTS * listed.shape[1]).any():
+            return
     order, first = np.argsort(lengths, kind="stable"), 0
     traders, lengths = traders[order], lengths[order]
     while first < len(traders):
@@ -43,8 +48,35 @@ def with_like_lists(listed: Flags, traders: Indices) -> Iterator[Indices]:
         first = last
 
 
+def _by_place(nest: _Nest, listed: Flags, goods_at: list[Indices]) -> _Nest:
+    """The same tastes, with places for goods. Each level adds its table to `goods_at`.
+
+    One good more than there are stands in the empty places, and in the composite's.
+    """
+    goods, first = np.arange(listed.shape[1])[nest.goods], sum(map(len, goods_at))
+    own, is_top = listed[:, nest.goods], isinstance(nest, Tree)
+    lengths = own.sum(axis=1)
+    numbers = np.arange(max(lengths.max() + is_top, 1)) - is_top
+    members = np.full((len(own), len(numbers)), -1)
+    members[(numbers >= 0) & (numbers < lengths[:, None])] = np.nonzero(own)[1]
+    members = np.ascontiguousarray(members.T)
+    goods_at.append(np.append(goods, listed.shape[1])[members])
+
+    def gathered(table: Floats, empty: float) -> Floats:
+        taken = np.where(members >= 0, np.take_along_axis(table, members, axis=0), empty)
+        return np.vstack([taken, table[len(goods) :]])
+
+    places = first + np.arange(len(members))
+    branches = tuple(_by_place(branch, listed, goods_at) for branch in nest.branches)
+    if isinstance(nest, Tree):
+        log_demands = gathered(nest.log_demands, -np.inf)
+        return Tree(places if branches else slice(None), branches, nest.elasticities, log_demands)
+    offsets = gathered(np.broadcast_to(nest.log_offsets, nest.log_shares.shape), 0.0)
+    return Branch(places, branches, nest.elasticities, gathered(nest.log_shares, -np.inf), offsets)
+
+
 class SparseBlock(TraderBlock):
-    """Tables are places by traders. The first place is the composite, and some last are empty."""
+    """Tables are places by traders. The first is the composite, and some of a nest's are empty."""
 
     def __init__(
         self, traders: Indices, tree: Tree, market: Market, listed: Flags, calendar: Calendar
@@ -52,16 +84,12 @@ class SparseBlock(TraderBlock):
         self._traders = traders
         listed, spare = listed[traders], market.spare[traders]
         shared = listed.any(axis=0)  # as in a survey, one list may serve them all
-        is_short = shared.sum() <= _MOST_PADDING * listed.sum(axis=1).max()
-        self._shared = np.flatnonzero(shared) if is_short else None
-        listed = listed | (shared & is_short)
-        self._goods, lengths = listed.shape[1], listed.sum(axis=1)
-        self._filled = np.arange(lengths.max() + 1) - 1 < lengths[:, None]  # traders by places
-        self._filled[:, 0] = False
-        # One good more than there are stands in the composite's place and the empty ones.
-        places = np.full(self._filled.shape, self._goods)
-        places[self._filled] = np.nonzero(listed)[1]
-        self._good_at = np.ascontiguousarray(places.T)
+        self._is_shared = shared.sum() <= _MOST_PADDING * listed.sum(axis=1).max()
+        listed = listed | (shared & self._is_shared)
+        self._goods, goods_at = listed.shape[1], list[Indices]()
+        tree = _by_place(tree, listed, goods_at)
+        self._good_at = np.vstack(goods_at)
+        self._filled = np.ascontiguousarray(self._goods > self._good_at.T)  # traders by places
         unlisted = spare * ~listed
         self._kept = unlisted[:, ~market.wanted]  # as these have no market
         self._composite = unlisted * market.wanted if unlisted[:, market.wanted].any() else None
@@ -70,7 +98,6 @@ class SparseBlock(TraderBlock):
             endowments[0] = self._composite.any(axis=1)
             self.always_sold = market.counts[traders] @ self._composite
         self._prices, self._composite_prices = np.zeros(self._goods), np.zeros(len(traders))
-        tree = tree._replace(log_demands=self._gathered(tree.log_demands.T, -np.inf))
         money, counts = market.money[None, traders], market.counts[traders]
         settings = np.ones(len(traders)), Saving.NONE, calendar
         super().__init__(traders, tree, endowments, money, counts, *settings)
@@ -126,7 +153,7 @@ class SparseBlock(TraderBlock):
         return found[None, :-1]
 
     def _total(self, table: Floats) -> Floats:
-        if self._shared is None:
+        if not self._is_shared:
             places, amounts = self._good_at.ravel(), (table * self.counts).ravel()
         else:
             places, amounts = self._good_at[:, 0], table @ self.counts
@@ -135,8 +162,9 @@ class SparseBlock(TraderBlock):
 
     def _goods_jacobian(self, left: Floats, right: Floats) -> GoodsJacobian:
         jacobian = GoodsJacobian(1, self._goods)
-        if self._shared is not None and self._composite is None and len(left) <= _MOST_SHARED:
-            jacobian.add(left[1:], right[1:], self._shared)
+        if self._is_shared and self._composite is None and len(left) <= _MOST_SHARED:
+            filled = self._filled[0]
+            jacobian.add(left[filled], right[filled], self._good_at[filled, 0])
             return jacobian
         shares = self._sparse(left)
         jacobian.add_product(0, Product(ALL_GOODS, shares, self._sparse(right)))
@@ -144,18 +172,32 @@ class SparseBlock(TraderBlock):
             jacobian.add_income_effect(IncomeEffect(shares, self._composite, self._prices))
         return jacobian
 
-    def _sparse(self, table: Floats) -> Any:
+    def _add_nest(self, to: GoodsJacobian, left: Floats, right: Floats, places: Indices) -> None:
+        good_at = self._good_at[places]
+        goods = np.flatnonzero(np.bincount(good_at.ravel())[: self._goods])
+        if len(goods) > _MOST_SHARED:
+            factors = (self._sparse(table, places) for table in (left, right))
+            to.add_product(0, Product(ALL_GOODS, *factors))
+        elif goods.size:  # a last row takes the empty places
+            tables = np.zeros((2, len(goods) + 1, len(self.counts)))
+            tables[:, np.searchsorted(goods, good_at), np.arange(len(self.counts))] = left, right
+            to.add(tables[0, :-1], tables[1, :-1], goods)
+
+    def _sparse(self, table: Floats, places: Indices | slice = ALL_GOODS) -> Any:
         from scipy.sparse import csr_array
 
-        kept = self._filled & (table.T != 0)
+        kept = self._filled[:, places] & (table.T != 0)
         starts, shape = np.append(0, kept.sum(axis=1).cumsum()), (len(kept), self._goods)
-        return csr_array((table.T[kept], self._good_at.T[kept], starts), shape)
+        return csr_array((table.T[kept], self._good_at[places].T[kept], starts), shape)
+
+    def _goods_in(self, places: Indices | slice) -> Indices:
+        return self._good_at[places].T
 
     def compiled_holdings(self, quotes: Quotes) -> None:
         return None
 
     def _terms(self, quotes: Quotes) -> list[Floats]:
-        if self._shared is not None and self._composite is None:
+        if self._is_shared and self._composite is None:
             return [np.append(one, 0.0)[self._good_at[:, :1].T] for one in super()._terms(quotes)]
         return [self.by_row(quotes.log_prices).T, self.prices(quotes).T, self.wedges(quotes).T]
 

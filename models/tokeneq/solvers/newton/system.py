@@ -118,8 +118,9 @@ class ReducedSystem:
         durable: bool = False,
         tree_of: Callable[[Utility, Tastes], Tree] | None = None,
         cycle: Cycle | None = None,
+        dense: bool = False,  # whether every block's tables must have every good
     ) -> None:
-        self._stated, self._tree_of = markets, tree_of
+        self._stated, self._tree_of, self._dense = markets, tree_of, dense
         self.markets = markets = list(map(_paid_in_kind, markets))
         self.discounts, self.saving, self.durable = discounts, saving, durable
         self.cycle = cycle if saving is Saving.OWN_HOARDS else None
@@ -164,16 +165,20 @@ class ReducedSystem:
 
     @classmethod
     def of(
-        cls, economy: Economy, tree_of: Callable[[Utility, Tastes], Tree] | None = None
+        cls,
+        economy: Economy,
+        tree_of: Callable[[Utility, Tastes], Tree] | None = None,
+        dense: bool = False,
     ) -> Iterator[tuple[slice, "ReducedSystem"]]:
         """A system for each span of periods that can be solved by itself."""
         if economy.periods_are_linked:
             saving = Saving.LOANS if economy.policy.loans else Saving.OWN_HOARDS
             settings = economy.discounts, saving, economy.can_hoard, tree_of, economy.cycle
-            yield slice(None), cls(economy.markets, *settings)
+            yield slice(None), cls(economy.markets, *settings, dense)
             return
         for period, market in enumerate(economy.markets):
-            yield slice(period, period + 1), cls([market], economy.discounts, tree_of=tree_of)
+            system = cls([market], economy.discounts, tree_of=tree_of, dense=dense)
+            yield slice(period, period + 1), system
 
     def evaluate(self, prices: Prices) -> "Iterate":
         quotes = self.quotes(prices, self._inner_tolerance if self.inexact else 0.0)
@@ -283,7 +288,7 @@ class ReducedSystem:
         """The traders of each block, and their goods if they are to be listed."""
         market, (periods, goods) = self.markets[0], self.priced.shape
         many = self.has_many_goods
-        may_be_sparse = many or (self.firms and goods > _FEWEST_GOODS_LISTED)
+        may_be_sparse = not self._dense and (many or (self.firms and goods > _FEWEST_GOODS_LISTED))
         listed = listed_goods(market) if may_be_sparse and periods == 1 else None
         # A block must be large enough to repay adding up its matrices, or else its tables by good.
         rows = BLOCK_CELLS * (4 if many or periods > 1 else 1) // (periods * goods)
@@ -291,8 +296,8 @@ class ReducedSystem:
         for number, family in enumerate(market.families):
             traders = np.flatnonzero(market.family_of == number)
             nested = family.ces is not None and family.ces.nested
-            if listed is not None and not nested:
-                yield from ((family, some, listed) for some in with_like_lists(listed, traders))
+            if listed is not None and (blocks := list(with_like_lists(listed, traders, nested))):
+                yield from ((family, some, listed) for some in blocks)
                 continue
             # Much of the work is done for each nest by itself, and across the rows.
             size = rows * (6 if periods == 1 and nested else 1)
@@ -314,7 +319,7 @@ class ReducedSystem:
             self.cycle_growth,
             self.cycle.log_discounts[traders] if self.cycle else np.zeros(1),
         )
-        if listed is not None and not (tree.branches or isinstance(traders, slice)):
+        if listed is not None and not isinstance(traders, slice):
             return SparseBlock(traders, tree, markets[0], listed, calendar)
         spare = [market.spare[traders] for market in markets]
         endowments = spare[0].T if len(spare) == 1 else goods_by_rows(np.vstack(spare))
