@@ -110,7 +110,9 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
     weights = weights * available[:, None]
     needs = economy.subsistence.to_numpy().reshape(economy.shape) * available[:, None]
     saving = "loans" if policy.loans else "hoards" if durable else "none"
-    for i, trader in enumerate(traders.itertuples()):
+    for i, (trader, nests) in enumerate(
+        zip(traders.itertuples(), stated_nests(economy), strict=True)
+    ):
         tables = (
             weights[:, i],
             held[:, i],
@@ -119,7 +121,7 @@ def _faults(economy: tokeneq.Economy, outcome: Outcome) -> Iterator[str]:
             more[:, i],
             less[:, i],
         )
-        nests, periods = stated_nests(economy, str(trader.Index)), zip(*tables, strict=True)
+        periods = zip(*tables, strict=True)
         ranges = np.array(
             [
                 supporting_values(trader, nests, Holding(*period)) if living else (-np.inf, np.inf)

@@ -1,5 +1,6 @@
 """For the audit: the values of a token at which one trader's bundle is the best."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,23 +36,29 @@ class _Wasteful(Exception):
     pass
 
 
-def stated_nests(economy: tokeneq.Economy, trader: str) -> dict[Any, tuple[list[Any], float]]:
-    """By nest, its goods and inner nests, and this trader's elasticity. None is the top."""
-    goods, table = economy.good_table, economy.nest_table
+def stated_nests(economy: tokeneq.Economy) -> Iterator[dict[Any, tuple[list[Any], float]]]:
+    """For each trader, by nest: its goods and inner nests, and the elasticity. None is the top."""
+    goods = economy.good_table
     labels = [name if isinstance(name, str) else None for name in goods["nest"]]
-    elasticities = goods.groupby("nest")["nest_elasticity"].max().to_dict()
-    parents = dict.fromkeys(elasticities)
+    common = goods.groupby("nest")["nest_elasticity"].max().to_dict()
+    parents, own = dict.fromkeys(common), dict[tuple[str, Any], float]()
     row: Any
-    for row in table.itertuples():  # traders' own rows come last
-        if not isinstance(row.trader, str):
+    for row in economy.nest_table.itertuples():
+        if isinstance(row.trader, str):
+            own[row.trader, row.nest] = row.elasticity
+        else:
             parents[row.nest] = row.parent if isinstance(row.parent, str) else None
-        if (not isinstance(row.trader, str) or row.trader == trader) and row.elasticity >= 0:
-            elasticities[row.nest] = row.elasticity
+            if row.elasticity >= 0:
+                common[row.nest] = row.elasticity
     places = [*enumerate(labels), *parents.items()]
-    return {
-        nest: ([inner for inner, outer in places if outer == nest], elasticities.get(nest, np.nan))
-        for nest in [None, *parents]
+    members = {
+        nest: [inner for inner, outer in places if outer == nest] for nest in [None, *parents]
     }
+    for trader in economy.traders:
+        yield {
+            nest: (inner, own.get((trader, nest), common.get(nest, np.nan)))
+            for nest, inner in members.items()
+        }
 
 
 def _parts(nest: Any, nests: Any, own: Holding, as_shares: bool) -> list[_Part]:

@@ -116,7 +116,12 @@ class Column:
         """The currencies of cells such as `Rs. 200` and `4,80 €`, each with its first row."""
         if self.is_numeric or self.plain is not None:
             return {}
+        # The full pattern is slow to compile, so mere words and mere numbers are passed over.
+        if not all(any_match(self.distinct, part) for part in (r"[\d–-]", r"[^\d.,%+-]")):
+            return {}
         places = np.flatnonzero(pc.match_substring_regex(self.distinct, _AMOUNT))
+        if not places.size:
+            return {}
         parts = pc.extract_regex(self.distinct.take(places), _AMOUNT)
         before, after = parts.field("before"), parts.field("after")
         signs = pc.utf8_rtrim(pc.if_else(pc.equal(before, ""), after, before), f".{SPACES}")
