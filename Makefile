@@ -2,15 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test docs lint
+.PHONY: demo test test-slow docs lint
 
 demo: $(VENV)/.installed
 	$(BIN)/tokeneq solve data/paper/tokens --method ipopt
 
 # Many tests start Python, which must not compile us anew each time, nor take every core.
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
 test: $(VENV)/.installed-dev
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
 
 # Any warning, such as a broken link, fails the build.
 docs: $(VENV)/.installed-docs

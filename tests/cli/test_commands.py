@@ -156,6 +156,7 @@ def test_names_are_neither_markup_nor_control_codes_nor_html(tmp_path):
     assert not re.search("<script|<i>", page)
 
 
+@pytest.mark.slow
 def test_paper_writes_everything_and_notices_a_difference(tmp_path, monkeypatch):
     done = run("paper", "--out", tmp_path)
     assert (done.exit_code, "106 of 106" in done.output) == (0, True)

@@ -12,6 +12,8 @@ from report_text import shares_in
 from support import DATA, PAPER, run
 from tokeneq.report.page import pictures
 
+pytestmark = pytest.mark.slow
+
 LAYOUT_FAULTS = (Path(__file__).parent / "layout_faults.js").read_text()
 PHONE, DESKTOP, A4_TEXT = 360, 1280, 680
 NAMES = [

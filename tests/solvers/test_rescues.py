@@ -12,6 +12,8 @@ from tokeneq.solvers.ipopt import runs
 from tokeneq.solvers.methods import BY_NAME
 from tokeneq.solvers.search import Multistart
 
+pytestmark = pytest.mark.slow
+
 NEWTON, IPOPT = BY_NAME["newton"], BY_NAME["ipopt"]
 
 

@@ -19,6 +19,8 @@ from support import COMMAND, PAPER, POUNCE, run, wait_for
 from tokeneq import sweep
 from tokeneq.studies import workers
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 LONG_SWEEP = ["sweep", PAPER, "--vary", "tax_rate=0.01:1:300"]
 
