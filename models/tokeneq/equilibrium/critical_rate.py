@@ -22,7 +22,7 @@ from tokeneq.economy.market import Market
 from tokeneq.time_limits import check_time
 
 _FIRST_TRADERS = 64
-_MOST_GOODS_JOINED_DIRECTLY = 1000
+_MOST_JOINED_DIRECTLY = 1000
 # In logs. A linear trader may go on trading at a gain of exactly 0, so a loss must be clear.
 _CLEAR_LOSS = 1e-10
 
@@ -90,17 +90,30 @@ def _weakest_holders_gain(market: Market, log_taxes: Floats, taxed: Flags, enoug
 def _graph(owns: Flags, wants: Flags) -> Any:
     """Each good leads to its owners, and they to what they want. The goods are the first nodes.
 
-    Where traders outnumber goods they are left out, and goods lead straight to each other.
+    Where traders outnumber goods they are left out, and goods lead straight to each other. Where
+    they are few, those who all lead to each other are one node.
     """
     from scipy.sparse import bmat, csr_array
+    from scipy.sparse.csgraph import connected_components
 
     traders, goods = owns.shape
-    if goods > min(traders, _MOST_GOODS_JOINED_DIRECTLY):
-        return bmat([[None, csr_array(owns).T], [csr_array(wants), None]], format="csr")
-    leads_to = np.zeros((goods, goods), dtype=bool)
-    for block in row_blocks(traders, goods, cells=1 << 20):
-        leads_to |= owns[block].T.astype(np.float32) @ wants[block].astype(np.float32) > 0
-    return csr_array(leads_to)
+    if goods <= min(traders, _MOST_JOINED_DIRECTLY):
+        return csr_array(_joined(owns, wants))
+    if traders <= _MOST_JOINED_DIRECTLY:
+        count, parts = connected_components(_joined(wants.T, owns.T), connection="strong")
+        owns, wants = (
+            np.array([table[parts == part].any(axis=0) for part in range(count)])
+            for table in (owns, wants)
+        )
+    return bmat([[None, csr_array(owns).T], [csr_array(wants), None]], format="csr")
+
+
+def _joined(first: Flags, second: Flags) -> Flags:
+    """For each column of the first and each of the second, whether some row has both."""
+    joined = np.zeros((first.shape[1],) * 2, dtype=bool)
+    for block in row_blocks(*first.shape, cells=1 << 20):
+        joined |= first[block].T.astype(np.float32) @ second[block].astype(np.float32) > 0
+    return joined
 
 
 def marginals_at_endowments(market: Market) -> Floats:
