@@ -86,6 +86,15 @@ def test_listing_each_traders_goods_changes_no_number(family, nests, alike, owne
         assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(theirs).max())
 
 
+def test_a_fisher_market_is_valued_by_its_one_bundle(monkeypatch):
+    random, weights = np.random.default_rng(0), invented_ratings(60, 400)
+    endowments = np.outer(*(random.lognormal(0, 1, size) for size in weights.shape))
+    economy = tokeneq.Economy(endowments, weights, tax_rate=0.1, tokens=1)
+    listed = first_step(economy)[2]
+    monkeypatch.setattr(system, "listed_goods", lambda _: None)
+    assert_allclose(listed.goods, first_step(economy)[2].goods, atol=1e-3 * listed.size)
+
+
 def test_like_traders_price_goods_by_their_supplies():
     endowments = np.random.default_rng(0).lognormal(0, 1, (5, 30_000))
     prices = tokeneq.solve(tokeneq.Economy(endowments, elasticity=2, tax_rate=0, tokens=0)).prices

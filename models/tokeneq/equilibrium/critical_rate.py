@@ -111,7 +111,7 @@ def _graph(owns: Flags, wants: Flags) -> Any:
 def _joined(first: Flags, second: Flags) -> Flags:
     """For each column of the first and each of the second, whether some row has both."""
     joined = np.zeros((first.shape[1],) * 2, dtype=bool)
-    for block in row_blocks(*first.shape, cells=1 << 20):
+    for block in row_blocks(len(first), len(joined), cells=1 << 20):
         joined |= first[block].T.astype(np.float32) @ second[block].astype(np.float32) > 0
     return joined
 

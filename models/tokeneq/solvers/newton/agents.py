@@ -423,6 +423,10 @@ class TraderBlock:
         """
         if not self.proximal:
             return 0.0
+        if not inertia and (holdings := self._compiled_choice(quotes)) is not None:
+            demand = self._demand(self._tree_at(quotes), quotes)
+            values = holdings.T * self.prices(quotes)
+            return self._recentre(quotes, demand, values, _LEAST_SHARE) / quotes.elasticity
         budgets, plan = self.choose(quotes)
         self._log_z = (budgets.scales - budgets.shifts) / quotes.elasticity
         demand, values = budgets.demand, plan.values

@@ -12,7 +12,7 @@ Multiplying by A so takes two passes over the data, however many goods there are
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -58,12 +58,16 @@ class Product(NamedTuple):
 class IncomeEffect(NamedTuple):
     """A sparse U times a dense V, of endowments that are always sold. It has no diagonal."""
 
-    left: Any
+    left: Any  # goods by agents
     endowments: Floats
+    values_at: Callable[[Floats], Floats]  # the endowments times a vector
     prices: Floats
 
     def times(self, change: Floats) -> Any:
-        return (self.endowments @ (self.prices * change)) @ self.left
+        return self.left @ self.values_at(self.prices * change)
+
+    def written_out(self) -> Any:
+        return self.left @ self.endowments * self.prices
 
 
 class GoodsJacobian:
@@ -109,7 +113,7 @@ class GoodsJacobian:
         if self.dense is None:
             self.income_effects.append(effect)
         else:
-            self.dense[0] += effect.left.T @ effect.endowments * effect.prices
+            self.dense[0] += effect.written_out()
 
     def _add_block(self, goods: Indices, block: Floats) -> None:
         _, before = self._blocks.get(goods.tobytes(), (goods, 0.0))
@@ -201,8 +205,8 @@ class GoodsJacobian:
                     matrix[among] += as_dense(left.T @ right)
             for period, block in enumerate(self.blocks):
                 matrices[period] += block.toarray()
-            for left, endowments, prices in self.income_effects:
-                matrices[0] += left.T @ endowments * prices
+            for effect in self.income_effects:
+                matrices[0] += effect.written_out()
         matrices[:, each, each] = diagonal
         return bordered
 

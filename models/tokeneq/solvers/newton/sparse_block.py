@@ -5,7 +5,7 @@ wanted pairs. Whatever a trader owns and does not want is sold at any prices. It
 of one composite good, whose price is its value. This serves one period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,6 +75,22 @@ def _by_place(nest: _Nest, listed: Flags, goods_at: list[Indices]) -> _Nest:
     return Branch(places, branches, nest.elasticities, gathered(nest.log_shares, -np.inf), offsets)
 
 
+def _valuation(composite: Floats, owned: Floats) -> Callable[[Floats], Any]:
+    """The composites' values at any prices.
+
+    In a Fisher market everyone owns a share of one bundle, so it is enough to price that bundle
+    and the listed goods.
+    """
+    from scipy.sparse import csr_array
+
+    bundle = owned.sum(axis=0)
+    shares = owned.sum(axis=1) / bundle.sum()
+    if owned.min() < 0 or not np.allclose(owned, np.outer(shares, bundle), rtol=1e-13, atol=0):
+        return composite.__matmul__
+    listed = csr_array(owned - composite)
+    return lambda prices: shares * (bundle @ prices) - listed @ prices
+
+
 class SparseBlock(TraderBlock):
     """Tables are places by traders. The first is the composite, and some of a nest's are empty."""
 
@@ -97,6 +113,7 @@ class SparseBlock(TraderBlock):
         if self._composite is not None:
             endowments[0] = self._composite.any(axis=1)
             self.always_sold = market.counts[traders] @ self._composite
+            self._values_at = _valuation(self._composite, spare * market.wanted)
         self._prices, self._composite_prices = np.zeros(self._goods), np.zeros(len(traders))
         money, counts = market.money[None, traders], market.counts[traders]
         settings = np.ones(len(traders)), Saving.NONE, calendar
@@ -116,7 +133,7 @@ class SparseBlock(TraderBlock):
     def prices(self, quotes: Quotes) -> Floats:
         if self._composite is not None and not np.array_equal(self._prices, quotes.prices[0]):
             self._prices = quotes.prices[0]
-            self._composite_prices = self._composite @ self._prices
+            self._composite_prices = self._values_at(self._prices)
         prices = self.by_row(quotes.prices)
         prices[0] = self._composite_prices
         return prices
@@ -124,7 +141,7 @@ class SparseBlock(TraderBlock):
     def price_changes(self, changes: Floats) -> Floats:
         by_row = self.by_row(changes)
         if self._composite is not None:
-            by_row[0] = self._composite @ (self._prices * changes[0])
+            by_row[0] = self._values_at(self._prices * changes[0])
             by_row[0] /= self._composite_prices + 1e-300
         return by_row
 
@@ -169,7 +186,8 @@ class SparseBlock(TraderBlock):
         shares = self._sparse(left)
         jacobian.add_product(0, Product(ALL_GOODS, shares, self._sparse(right)))
         if self._composite is not None:
-            jacobian.add_income_effect(IncomeEffect(shares, self._composite, self._prices))
+            effect = IncomeEffect(shares.T, self._composite, self._values_at, self._prices)
+            jacobian.add_income_effect(effect)
         return jacobian
 
     def _add_nest(self, to: GoodsJacobian, left: Floats, right: Floats, places: Indices) -> None:

@@ -182,7 +182,7 @@ class ReducedSystem:
 
     def evaluate(self, prices: Prices) -> "Iterate":
         quotes = self.quotes(prices, self._inner_tolerance if self.inexact else 0.0)
-        answers = map_blocks(lambda block: block.net_demand(quotes), self.blocks)
+        answers = self.over_blocks(lambda block: block.net_demand(quotes))
         real, jacobian = next(answers)
         for demand, derivatives in answers:
             _accumulate(real, demand)
@@ -256,7 +256,9 @@ class ReducedSystem:
         return was_inexact
 
     def over_blocks(self, work: Callable[[TraderBlock], _Result]) -> Iterator[_Result]:
-        return map_blocks(work, self.blocks)
+        """Threads would only wait for each other in small blocks, as of short lists of goods."""
+        cells = sum(block.endowments.size for block in self.blocks) / len(self.blocks)
+        return map_blocks(work, self.blocks) if cells > BLOCK_CELLS / 3 else map(work, self.blocks)
 
     def restate(self, holdings: Floats, trades: Floats) -> None:
         """In place, from the blocks' terms to the economy's: with subsistence, and no transfers."""
