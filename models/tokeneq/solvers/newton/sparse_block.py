@@ -105,6 +105,9 @@ class SparseBlock(TraderBlock):
         self._goods, goods_at = listed.shape[1], list[Indices]()
         tree = _by_place(tree, listed, goods_at)
         self._good_at = np.vstack(goods_at)
+        if len(self._good_at) > len(traders) and not tree.branches:  # as in `goods_by_rows`
+            self._good_at = np.asfortranarray(self._good_at)
+            tree = tree._replace(log_demands=np.asfortranarray(tree.log_demands))
         self._filled = np.ascontiguousarray(self._goods > self._good_at.T)  # traders by places
         unlisted = spare * ~listed
         self._kept = unlisted[:, ~market.wanted]  # as these have no market
@@ -229,5 +232,6 @@ class SparseBlock(TraderBlock):
         if self._composite is None or not amounts.any():
             return sums
         units = amounts / (self._composite_prices + 1e-300)
-        is_all = np.allclose(units, self.counts * (self._composite_prices > 0), rtol=1e-15, atol=0)
+        whole = self.counts * (self._composite_prices > 0)
+        is_all = (np.abs(units - whole) <= 1e-15 * whole).all()
         return sums + self._prices * (self.always_sold if is_all else units @ self._composite)
