@@ -64,7 +64,8 @@ def trial(kind: str, seed: int, method: str, limit: float = np.inf) -> Finding:
         refuted = kind in _GOALS or _has_equilibrium_after_all(economy)
         verdict, detail = "wrong" if refuted else "proved", str(error)
     except tokeneq.EquilibriumNotFound as error:
-        verdict, detail = "not found", f"({error.cause}) " + str(error).partition(". ")[2]
+        cause = f"({error.cause}) " if error.cause else ""
+        verdict, detail = "not found", cause + str(error).partition(". ")[2]
     except _OutOfTime:
         verdict, detail = "not found", "Time ran out."
     alone = verdict == "solved" and result.method == "ipopt"
