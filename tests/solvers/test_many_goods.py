@@ -95,6 +95,17 @@ def test_a_fisher_market_is_valued_by_its_one_bundle(monkeypatch):
     assert_allclose(listed.goods, first_step(economy)[2].goods, atol=1e-3 * listed.size)
 
 
+def test_ties_across_a_thin_link_need_the_last_stage_again(monkeypatch):
+    economy = planted_wide_economy(810059)[0]
+    assert audit(economy, exact_run(economy, None, lambda _: None, True)[0]) == []
+    monkeypatch.setattr("tokeneq.solvers.newton.stages._MOST_LAST_STAGES", 1)
+    assert audit(economy, exact_run(economy, None, lambda _: None, True)[0]) != []
+
+
+def test_few_traders_of_many_goods_go_to_newton_first():
+    assert tokeneq.solve(tokeneq.generate_economy(3, 400)).method == "newton"
+
+
 def test_like_traders_price_goods_by_their_supplies():
     endowments = np.random.default_rng(0).lognormal(0, 1, (5, 30_000))
     prices = tokeneq.solve(tokeneq.Economy(endowments, elasticity=2, tax_rate=0, tokens=0)).prices

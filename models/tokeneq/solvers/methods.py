@@ -1,5 +1,6 @@
 """The methods, and the fixed rule by which `auto` orders them."""
 
+from tokeneq.arrays import FEW_GOODS
 from tokeneq.economy.economy import Economy
 from tokeneq.errors import InputError, require_one_of
 from tokeneq.formulation import require_formulation
@@ -46,7 +47,7 @@ def _suits_ipopt(economy: Economy) -> bool:
     ties = not economy.markets[0].unique_demand
     most = MOST_PAIRS_FOR_IPOPT_WITH_TIES if ties else MOST_PAIRS_FOR_IPOPT
     periods, traders, goods = economy.shape
-    return periods * (traders + economy.firm_count) * goods <= most
+    return goods <= FEW_GOODS and periods * (traders + economy.firm_count) * goods <= most
 
 
 def needs_no_model(economy: Economy) -> bool:
