@@ -106,6 +106,13 @@ def test_few_traders_of_many_goods_go_to_newton_first():
     assert tokeneq.solve(tokeneq.generate_economy(3, 400)).method == "newton"
 
 
+def test_ipopt_waits_for_newtons_random_starts_but_has_its_turn(monkeypatch):
+    found = tokeneq.solve(planted_wide_economy(820318)[0]).found_by
+    assert found.startswith("Newton steps, from random start")
+    monkeypatch.setattr("tokeneq.solvers.newton.method._runs", lambda *_: iter(()))
+    assert tokeneq.solve(tokeneq.generate_economy(2, 301)).method == "ipopt"
+
+
 def test_like_traders_price_goods_by_their_supplies():
     endowments = np.random.default_rng(0).lognormal(0, 1, (5, 30_000))
     prices = tokeneq.solve(tokeneq.Economy(endowments, elasticity=2, tax_rate=0, tokens=0)).prices

@@ -4,7 +4,9 @@
    an attempt, with their tolerances, are tabled in `newton.method` and `ipopt.runs`.
 2. Periods that nothing links are searched one by one, each from step 1.
 3. The economy is tested for an equilibrium with worthless tokens (`diagnosis`).
-4. The table `STEPS`, at the foot of this module, is gone through in rounds: a multistart.
+4. The table `STEPS`, at the foot of this module, is gone through in rounds: a multistart. Among
+many
+   goods Ipopt joins only here, three rounds late, if the Newton method is at hand.
 
 Where the Newton method is at hand, the search is rationed unless it is `thorough`. A small economy
 gets 24 s of the processor, and each step a share of work. Once a cause of failure is known, the
@@ -22,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tokeneq.arrays import Floats
+from tokeneq.arrays import FEW_GOODS, Floats
 from tokeneq.economy.economy import Economy
 from tokeneq.equilibrium.outcome import Outcome
 from tokeneq.equilibrium.result import Equilibrium
@@ -66,7 +68,8 @@ class Multistart:
 
     def find(self, guess: Guess = None) -> Equilibrium | None:
         economy, search, began = self.economy, self.search, time.thread_time()
-        for start, method in product([None] if guess is None else [guess, None], self.methods):
+        at_once = [method for method in self.methods if not self._delay(method.name)]
+        for start, method in product([None] if guess is None else [guess, None], at_once):
             search.start = "a cold start" if start is None else "the given start"
             if result := first_attempt(method, economy, start, search):
                 return result
@@ -107,6 +110,11 @@ class Multistart:
         able = needs_no_model(self.economy) and self.search.formulation == "compact"
         return BY_NAME["newton" if able else "ipopt"]
 
+    def _delay(self, method: str) -> int:
+        """In rounds. Among many goods one run of Ipopt costs as much as dozens of Newton's."""
+        waits = method == "ipopt" and self._has_newton and self.economy.shape[2] > FEW_GOODS
+        return _ROUNDS_IF_LARGE_WITH_A_CAUSE * waits
+
     def _in_rounds(self) -> Equilibrium | None:
         economy, search = self.economy, self.search
         by_name = {method.name: method for method in self.methods}
@@ -118,7 +126,7 @@ class Multistart:
             if count == 0:
                 work_by_round_1 = search.work
             work = self._allowance(step, count, search.work - work_by_round_1)
-            if count in step.rounds and work > 0:
+            if count - self._delay(step.method) in step.rounds and work > 0:
                 with search.within(work):
                     if result := step.take(self, by_name[step.method]):
                         return result
