@@ -106,6 +106,7 @@ def test_few_traders_of_many_goods_go_to_newton_first():
     assert tokeneq.solve(tokeneq.generate_economy(3, 400)).method == "newton"
 
 
+@pytest.mark.slow
 def test_ipopt_waits_for_newtons_random_starts_but_has_its_turn(monkeypatch):
     found = tokeneq.solve(planted_wide_economy(820318)[0]).found_by
     assert found.startswith("Newton steps, from random start")
