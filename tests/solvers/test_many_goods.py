@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
 
 import tokeneq
 from benchmarks.audit import audit
@@ -112,6 +113,15 @@ def test_ipopt_waits_for_newtons_random_starts_but_has_its_turn(monkeypatch):
     assert found.startswith("Newton steps, from random start")
     monkeypatch.setattr("tokeneq.solvers.newton.method._runs", lambda *_: iter(()))
     assert tokeneq.solve(tokeneq.generate_economy(2, 301)).method == "ipopt"
+
+
+@pytest.mark.parametrize(("takers", "is_dense"), [(1, False), (60, True)])
+def test_popular_goods_make_a_product_dense(takers, is_dense):
+    random = np.random.default_rng(0)
+    tables = random.normal(size=(2, 60, 400)) * (random.random((2, 60, 400)) < takers / 100)
+    found = linear_solver._product(csr_array(tables[0]), csr_array(tables[1]).T)
+    assert isinstance(found, np.ndarray) == is_dense
+    assert_allclose(linear_solver.as_dense(found), tables[0] @ tables[1].T, atol=1e-12)
 
 
 def test_like_traders_price_goods_by_their_supplies():

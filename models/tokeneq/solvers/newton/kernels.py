@@ -2,6 +2,7 @@
 
 It gives what `agents.TraderBlock` gives, but takes trades by subtraction and so loses the digits of
 minute ones. NumPy then takes over: for the last step if a budget is off, and for a second run.
+The kernels of `own_markets` and `linear_solver` follow it.
 
 With Numba's own cache, a full disk, another user's file or a damaged file ends the solve. With ours
 it costs only a compilation. That rests on Numba's internals, so if those change, its own is used.
@@ -293,3 +294,28 @@ def add_up_curves(curves: list[Any], log_prices: Floats, *markets: Any) -> Float
     for one in curves:
         _add_curves(*one, log_prices, *markets, sums)
     return sums
+
+
+# For `linear_solver`.
+
+
+@compiled
+def _multiply(
+    starts: Indices, middles: Indices, firsts: Floats,
+    ends: Indices, columns: Indices, seconds: Floats, product: Floats,
+) -> None:  # fmt: skip
+    for i in range(len(product)):
+        row = product[i]
+        for entry in range(starts[i], starts[i + 1]):
+            first, j = firsts[entry], middles[entry]
+            for other in range(ends[j], ends[j + 1]):
+                row[columns[other]] += first * seconds[other]
+
+
+def dense_product(first: Any, second: Any) -> Floats:
+    """Of two matrices in compressed sparse rows."""
+    product, parts = np.zeros((first.shape[0], second.shape[1])), []
+    for one in (first, second):  # unsigned, so that no index is tested for being negative
+        parts += [one.indptr.astype(np.uintp), one.indices.astype(np.uintp), one.data]
+    _multiply(*frozen(*parts), product)
+    return product

@@ -54,6 +54,7 @@ _ENTRIES_FOR_A_PAIR, _ENTRIES_IN_ANY_CASE = 2, 1e7  # the most in the complement
 _REGULARISATION = 1e-9  # of S, which has zeros for goods in fixed proportions
 _MOST_GOODS_DESPITE_SPARSITY = 1000
 _MOST_FILL = 0.2  # for a sparse factorisation
+_TERMS_FOR_AN_ENTRY = 2  # from here a product of sparse factors is taken as dense
 _TIMED_UNKNOWNS = 1500
 
 
@@ -325,7 +326,7 @@ class _AgentsSide:
             left = np.zeros((len(left), self._goods))
             left[:, some] = piece[1]
         solved = self._solve(left).T
-        return [right @ _rows_of(solved, others) for others, right in self._rights]
+        return [_product(right, _rows_of(solved, others)) for others, right in self._rights]
 
     def _solve(self, rows: Any) -> Any:
         """S⁻¹ times each row."""
@@ -357,6 +358,18 @@ def _in_pieces(factor: Any) -> list[Any]:
     return (
         np.array_split(factor, max(available_cores(), len(factor) // 256)) if is_large else [factor]
     )
+
+
+def _product(first: Any, second: Any) -> Any:
+    """A few popular goods fill a product of sparse factors, which SciPy is slow to do."""
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return first @ second
+    second, shape = second.tocsr(), (first.shape[0], second.shape[1])
+    if np.diff(second.indptr)[first.indices].sum() < _TERMS_FOR_AN_ENTRY * np.prod(shape):
+        return first @ second
+    from tokeneq.solvers.newton import kernels  # which loads Numba
+
+    return kernels.dense_product(first, second)
 
 
 def _rows_of(table: Any, rows: Rows) -> Any:
