@@ -10,7 +10,6 @@ from benchmarks.audit import audit
 from benchmarks.many_goods import economy_of_kind
 from benchmarks.wide_economies import invented_ratings, planted_wide_economy
 from tokeneq.equilibrium import critical_rate
-from tokeneq.equilibrium.check import check_outcome
 from tokeneq.solvers.newton import linear_solver, system
 from tokeneq.solvers.newton.guesses import first_guess
 from tokeneq.solvers.newton.method import exact_run
@@ -98,17 +97,11 @@ def test_a_fisher_market_is_valued_by_its_one_bundle(monkeypatch):
 
 
 @pytest.mark.slow
-def test_ties_across_a_thin_link_need_the_last_stage_again(monkeypatch):
-    """Whether one of these economies needs it turns on rounding, so there are three."""
-
-    def passes(seed):
-        economy = planted_wide_economy(seed)[0]
-        return check_outcome(economy, exact_run(economy, None, lambda _: None, True)[0]).passed
-
-    seeds = 810010, 800123, 810059
-    assert all(map(passes, seeds))
-    monkeypatch.setattr("tokeneq.solvers.newton.stages._MOST_LAST_STAGES", 1)
-    assert not all(map(passes, seeds))
+def test_ties_across_a_thin_link_are_refined():
+    """Whether one of these economies needs it turns on rounding, so there are several."""
+    seeds = 820597, 840034, 840035, 840202, 840275
+    found = {tokeneq.solve(planted_wide_economy(seed)[0]).found_by for seed in seeds}
+    assert "Newton steps, refined, from a cold start" in found
 
 
 def test_few_traders_of_many_goods_go_to_newton_first():

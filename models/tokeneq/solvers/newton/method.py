@@ -4,6 +4,8 @@
     ----------------------  -------  ------------------------------------  ----------------------
     Newton steps            large    always; with the fallbacks of         a step below 1e-10
                                      `stages`, unless the guess is close
+    the same, refined       large    it converged, with ties among many    the same; 3 are tried
+                                     goods
     Newton steps            small    the guess is close, or the economy    the same, or after 300
                                      is not one for the homotopy alone     of work in a later try
     the homotopy            small    the guess is not close                a residual below 1e-7
@@ -26,7 +28,7 @@ from zlib import crc32
 import numpy as np
 
 from tokeneq import __version__
-from tokeneq.arrays import one_blas_thread
+from tokeneq.arrays import FEW_GOODS, one_blas_thread
 from tokeneq.economy.economy import Economy
 from tokeneq.economy.market import Market
 from tokeneq.equilibrium.outcome import Outcome
@@ -45,6 +47,7 @@ _SOLVER = SolverInfo("reduced Newton", __version__, "built in")
 _STEPS = "Newton steps"
 _MOST_DERIVATIVES_IF_SMALL = 300_000  # in the smoothed system's Jacobians
 _MOST_PAIRS_IF_TINY = 1000
+_MOST_REFINEMENTS = 3
 _WORK_OF_A_STEP, _WORK_OF_A_LATER_TRY = 4, 300
 _NEAR, _VERY_NEAR = 1e-2, 1e-6  # how far off the logs of a guess, and of a path's limit, may be
 _FEWEST_FOR_BLAS_THREADS = 40  # prices; with fewer, BLAS starts none
@@ -66,7 +69,14 @@ def _runs(
 ) -> Iterator[tuple[str, Candidate]]:
     """The table above."""
     if not is_small(economy):
-        yield _STEPS, exact_run(economy, guess, _reporter(search, 0), fallbacks=not close)
+        report = _reporter(search, 0)
+        yield _STEPS, (run := exact_run(economy, guess, report, fallbacks=not close))
+        # Among thousands of ties, a trace of a holding can be left at a loss of 1e-8 or so.
+        many_ties = economy.shape[2] > FEW_GOODS and not economy.markets[0].unique_demand
+        for _ in range(_MOST_REFINEMENTS * many_ties):
+            if run[1]:
+                run = exact_run(economy, run[0], report, False, _VERY_NEAR)
+                yield f"{_STEPS}, refined", run
         return
     unique = economy.markets[0].unique_demand
     report = _reporter(search, _WORK_OF_A_STEP * (1 if unique else 5 if economy.is_dated else 1.5))

@@ -32,7 +32,7 @@ from tokeneq.solvers.newton.iterate import (
 from tokeneq.solvers.newton.saving import Saving
 from tokeneq.solvers.newton.system import Iterate, NewtonStep, NewtonSystem, Prices, ReducedSystem
 
-_MOST_STAGES, _MOST_LAST_STAGES = 60, 6
+_MOST_STAGES = 60
 _GROWTH, _GREATEST_ELASTICITY, _LAST_ELASTICITY = 4, 1e8, 1e4  # of σ
 _OPTIMAL = 1e-10  # the gain from moving a token between substitutes
 _INERTIA = 1e-9  # among thousands of ties, a gain for which nobody moves
@@ -165,8 +165,7 @@ def _last_stage(system: ReducedSystem, prices: Prices, report: Report) -> Root:
 
     Rounding in a price moves demand by σ times as much, which among thousands of ties leaves some
     trader on the wrong side of a market. The centre is the best at any σ, so σ is then lowered,
-    and those who all but hold a good are made to hold it. Through a thin link between markets that
-    can move prices by more than a tie allows, and it is then repeated.
+    and those who all but hold a good are made to hold it.
     """
 
     def solved() -> Root:
@@ -176,18 +175,12 @@ def _last_stage(system: ReducedSystem, prices: Prices, report: Report) -> Root:
         return find_root(system, prices, 20, report)
 
     root = solved()
-    for _ in range(_MOST_LAST_STAGES * system.has_steep_markets):
-        if not root.converged:
-            break
+    if root.converged and system.has_steep_markets:
         prices = root.step.taken(root.point.prices)
         quotes, system.elasticity = system.quotes(prices), min(system.elasticity, _LAST_ELASTICITY)
         inertia = _INERTIA * system.elasticity
-        update = partial(TraderBlock.proximal_update, quotes=quotes, inertia=inertia)
-        list(system.over_blocks(update))
-        del root  # its factors are as large as the economy
-        root = solved()
-        if np.ptp(root.step.taken(root.point.prices).goods - prices.goods) < _INERTIA:
-            break
+        list(system.over_blocks(lambda block: block.proximal_update(quotes, inertia)))
+        return solved()
     return root
 
 
