@@ -38,7 +38,7 @@ _API_PAGES = {
     ),
     "analysis": ("Analysis", ("analysis.welfare", "analysis.incidence", "analysis")),
     "studies": ("Studies", ("studies.sweeps", "studies.batches", "studies")),
-    "plots": ("Plots", ("plots",)),
+    "plots": ("Plots and reports", ("plots", "report")),
     "errors": ("Errors", ("errors",)),
 }
 
