@@ -51,7 +51,11 @@ def saved(economy):
 @pytest.mark.parametrize(
     ("command", "code", "ending"),
     [
-        ("solve island", 0, r"2\.075 pears 2\.022 The tax raises 2\.929%.* 3\.42% of wealth\."),
+        (
+            "solve island",
+            0,
+            r"apples 2\.075 pears 2\.022 The tax raises 2\.929%.* Effects .* 3\.42% of wealth\.",
+        ),
         ("solve island --all --starts 1", 0, r"2\.075 2\.022 Note: The list is complete.*"),
         ("solve island --tax-rate 120%", 3, r"Set the rate below 114\.06%\."),
         ("check island", 0, r"Critical tax rate: 114\.07%.*"),

@@ -29,7 +29,9 @@ def test_sizes_change_nothing_else(paper):
     assert tokeneq.solve(sized, "newton").prices.equals(tokeneq.solve(paper, "newton").prices)
     assert "size" not in paper.trader_table
     assert BaseEconomy.of_economy(sized).hashes != BaseEconomy.of_economy(paper).hashes
-    with pytest.raises(tokeneq.InputError, match=r"size must .* but is -1 for trader 'B'"):
+    with pytest.raises(
+        tokeneq.InputError, match="size must be 0 or more, but is -1 for trader 'B'"
+    ):
         paper.replace(size=[4, -1, 7])
 
 

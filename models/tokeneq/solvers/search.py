@@ -5,8 +5,7 @@
 2. Periods that nothing links are searched one by one, each from step 1.
 3. The economy is tested for an equilibrium with worthless tokens (`diagnosis`).
 4. The table `STEPS`, at the foot of this module, is gone through in rounds: a multistart. Among
-many
-   goods Ipopt joins only here, three rounds late, if the Newton method is at hand.
+   many goods Ipopt joins only here, three rounds late, if the Newton method is at hand.
 
 Where the Newton method is at hand, the search is rationed unless it is `thorough`. A small economy
 gets 24 s of the processor, and each step a share of work. Once a cause of failure is known, the
